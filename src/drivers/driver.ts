@@ -1,0 +1,136 @@
+import type { ConnectionOptions } from 'node:tls';
+import type { Dialect } from '../sql/dialects/dialect.js';
+import type { Position } from './position.js';
+
+export type Role = 'master' | 'slave';
+export type Row = Record<string, unknown>;
+
+/** Everything that splitpool needs from an engine. Each manager has an instance of its own. */
+export interface Driver {
+  readonly dialect: Dialect;
+  /** Loads the client library, so that its start-up is not mistaken for a slow server. */
+  load(): Promise<void>;
+  /** Opens a connection. Gives up, and leaves no socket, when `options.signal` aborts. */
+  connect(endpoint: Endpoint, options: ConnectOptions): Promise<Connection>;
+  /** Whether an error from `connect` means that no server answered, as opposed to one that turned us away. */
+  isUnreachable(error: unknown): boolean;
+  /** Frees what outlives single connections. */
+  close?(): void;
+}
+
+/** Where a server is, and how to log in. */
+export interface Endpoint {
+  /** A host name, an IP address or, with a leading slash, a socket. Empty for an engine that has no server. */
+  readonly host: string;
+  readonly port: number;
+  readonly database?: string;
+  readonly username?: string;
+  readonly password?: string;
+  readonly ssl?: boolean | ConnectionOptions;
+  readonly driverOptions: Readonly<Record<string, unknown>>;
+}
+
+export interface ConnectOptions {
+  /** Make the server refuse writes on this connection. */
+  readonly readOnly: boolean;
+  /** A transaction-mode pooler is in between: keep no state on the connection, and send one statement at a time. */
+  readonly behindPooler: boolean;
+  /** Leave the client library's own defaults for result types alone, as the drop-in pools must. */
+  readonly native: boolean;
+  /** The longest wait for a turn, for an engine whose connections take turns. */
+  readonly poolTimeoutMs: number;
+  readonly signal: AbortSignal;
+  /** Called once when an open connection ends, for whatever reason. */
+  onClose(): void;
+}
+
+/** One session on a server. It is given one statement at a time, except inside `pipeline`. */
+export interface Connection {
+  /** The client library's own connection object. */
+  readonly raw: unknown;
+  /** Tells apart the servers that may stand behind one address. */
+  readonly instance: string;
+  /** Whether the server took writes when the connection opened. */
+  readonly openedWritable: boolean;
+  /** The server's id for this session, where `idleSessions` can look it up. */
+  readonly sessionId?: number;
+  /** A count that grows whenever bytes move. */
+  readonly traffic: number;
+  readonly closed: boolean;
+  /** The server's word on this session's transaction. Current whenever `run` has settled. */
+  readonly transactionStatus: 'idle' | 'open' | 'failed';
+
+  /** `hot` marks a read that recurs, outside any transaction, and is worth keeping prepared. */
+  run(statement: Statement, hot?: boolean): Promise<Result>;
+  /** Sends recurring reads without waiting for each other's answers. One that fails harms none of the others. */
+  pipeline?(statements: readonly Statement[]): Promise<Result>[];
+  /** The connection is busy until the cursor is closed. */
+  openCursor(statement: Statement): Cursor;
+  /** Asks the server to stop the running statement. Resolves once the request can no longer hit a later one. */
+  cancel(signal: AbortSignal): Promise<void>;
+  /** What an error from `run` or a cursor means. */
+  faultOf(error: unknown): Fault;
+  /** Reads the server's role and positions. */
+  inspect(): Promise<Report>;
+  /** Which of these sessions, of the same user, are gone or are running nothing. */
+  idleSessions?(ids: readonly number[]): Promise<number[]>;
+  /** Says goodbye without waiting for an answer. Resolves when the socket is closed. */
+  close(): Promise<void>;
+  /** Drops the socket now. Whatever is running rejects with `reason`. */
+  destroy(reason: Error): void;
+}
+
+export interface Statement {
+  /** SQL with the engine's own placeholders. */
+  readonly text: string;
+  readonly values: readonly unknown[];
+  /** See `Analysis.preparable`. */
+  readonly preparable: boolean;
+  /** From a drop-in pool: the client library's own options for this call. Its result comes back in `Result.native`. */
+  readonly native?: object;
+}
+
+export interface Result {
+  readonly rows: Row[];
+  readonly affectedRows: number;
+  /** A string where a number would lose digits. */
+  readonly insertId: number | string | undefined;
+  readonly native?: unknown;
+}
+
+export interface Cursor {
+  /** Up to `count` more rows; none at the end. */
+  read(count: number): Promise<Row[]>;
+  /** Leaves the connection idle, or else closed. Never rejects, and may be called twice. */
+  close(): Promise<void>;
+}
+
+export type Fault =
+  /** The connection ended, and with it any knowledge of what became of the statement. */
+  | 'lost'
+  /** The server refused a write. */
+  | 'read-only'
+  /** A deadlock, a serialization failure or a standby's recovery conflict: the same work may pass next time. */
+  | 'conflict'
+  /** The server stopped the statement on request. */
+  | 'cancelled'
+  /** Anything else: the caller's to handle. */
+  | 'other';
+
+/** A server's account of itself. Positions are absent where the server will not give them. */
+export interface Report {
+  readonly instance: string;
+  /** It is not a standby. Its settings may still keep this user from writing. */
+  readonly primary: boolean;
+  readonly writable: boolean;
+  /** Names the family of servers that share one history, where the engine has such a name. */
+  readonly lineage?: string;
+  /** Grows with each promotion in a lineage. A standby may report an older one than it has reached. */
+  readonly timeline?: number;
+  /** Of a writer: covers every write that it has acknowledged. */
+  readonly written?: Position;
+  /** What a read on this server is certain to see. */
+  readonly applied?: Position;
+  /** How far the log has got, whoever wrote it. Good for measuring lag; proves nothing about freshness. */
+  readonly progress?: Position;
+}
