@@ -1,0 +1,18 @@
+import type { Dialect } from './dialect.js';
+import { mysqlRules } from './mysql/rules.js';
+import { transactionModes } from './transaction-modes.js';
+
+/** MySQL and MariaDB. */
+export const mysqlDialect: Dialect = {
+  name: 'mysql',
+  syntax: { backslashEscapes: true, backtickNames: true, variables: true, mysqlComments: true },
+  rules: mysqlRules,
+  maxParameters: 65_535,
+
+  begin(options) {
+    const { level, access, extra } = transactionModes(options, ['WITH CONSISTENT SNAPSHOT']);
+    const start = `START TRANSACTION ${[access, extra].filter(Boolean).join(', ')}`.trimEnd();
+    // Without SESSION, the level holds for the next transaction only.
+    return level ? [`SET TRANSACTION ISOLATION LEVEL ${level}`, start] : [start];
+  },
+};

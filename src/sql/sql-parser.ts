@@ -1,0 +1,86 @@
+import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import { SplitPoolError } from '../errors.js';
+import type { Analysis } from './analysis.js';
+import { classify, matchFunctions } from './classify.js';
+import type { WriteFunctions } from './clauses.js';
+import type { Dialect } from './dialects/dialect.js';
+import { toAnalysis, WRITES } from './effects.js';
+import { type Bound, type Params, Placeholders } from './placeholders.js';
+
+export const MAX_SQL_LENGTH = 256 * 1024 * 1024;
+const CACHED_TEXTS = 5000;
+const CACHED_CHARACTERS = 4 * 1024 * 1024;
+const LONGEST_CACHED = 64 * 1024;
+const REMEMBERED_WRITES = 5000;
+const LONGEST_REMEMBERED = 512;
+
+export class ParsedSql {
+  readonly sql: string;
+  readonly analysis: Analysis;
+  readonly #dialect: Dialect;
+  /** Found at the first `bind`, which the drop-in pools never call. */
+  #placeholders: Placeholders | undefined;
+
+  constructor(sql: string, analysis: Analysis, dialect: Dialect) {
+    this.sql = sql;
+    this.analysis = analysis;
+    this.#dialect = dialect;
+  }
+
+  /** The text with the engine's own placeholders, and a copy of the values in their order. */
+  bind(params?: Params): Bound {
+    this.#placeholders ??= new Placeholders(this.sql, this.#dialect, this.analysis.preparable);
+    return this.#placeholders.bind(params);
+  }
+}
+
+/** Analyses SQL, and keeps the results for texts that recur. */
+export class SqlParser {
+  readonly #dialect: Dialect;
+  readonly #writeFunctions: WriteFunctions;
+  readonly #cache = new LRUCache<string, ParsedSql>({
+    max: CACHED_TEXTS,
+    maxSize: CACHED_CHARACTERS,
+    maxEntrySize: LONGEST_CACHED,
+    sizeCalculation: (_parsed, sql) => sql.length + 1,
+  });
+  /** Apart from the cache, so that a flood of other texts does not evict them. */
+  readonly #writes = new LRUCache<string, true>({ max: REMEMBERED_WRITES });
+
+  constructor(dialect: Dialect, writeFunctions: readonly string[]) {
+    this.#dialect = dialect;
+    this.#writeFunctions = matchFunctions(writeFunctions);
+  }
+
+  parse(sql: string): ParsedSql {
+    return this.#cache.get(sql) ?? this.#analyse(sql);
+  }
+
+  /** Records that a slave refused this text as a write. */
+  rememberWrite(sql: string): void {
+    this.#writes.set(keyOf(sql), true);
+    this.#cache.delete(sql);
+  }
+
+  #analyse(sql: string): ParsedSql {
+    if (typeof sql !== 'string') {
+      throw new SplitPoolError('QUERY_INVALID', `SQL must be a string, not ${sql === null ? 'null' : typeof sql}.`);
+    }
+    if (sql.length > MAX_SQL_LENGTH) {
+      throw new SplitPoolError(
+        'LIMIT_EXCEEDED',
+        `The SQL has ${sql.length} characters and the limit is ${MAX_SQL_LENGTH}. Send it in parts.`,
+      );
+    }
+    let effects = classify(sql, this.#dialect, this.#writeFunctions);
+    if (this.#writes.size > 0 && this.#writes.get(keyOf(sql))) effects |= WRITES;
+    const parsed = new ParsedSql(sql, toAnalysis(effects), this.#dialect);
+    this.#cache.set(sql, parsed);
+    return parsed;
+  }
+}
+
+function keyOf(sql: string): string {
+  return sql.length <= LONGEST_REMEMBERED ? sql : createHash('sha256').update(sql).digest('base64');
+}
