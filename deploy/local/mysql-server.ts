@@ -166,7 +166,8 @@ export class MysqlServer extends DatabaseServer {
         rpl_semi_sync_master_enabled: this.upstream === undefined,
         rpl_semi_sync_master_wait_point: 'AFTER_SYNC',
         rpl_semi_sync_master_timeout: 3_600_000,
-        rpl_semi_sync_slave_enabled: true,
+        // On a master this would make crash recovery discard commits that a slave may already have.
+        rpl_semi_sync_slave_enabled: this.upstream !== undefined,
       }),
       ...settings,
     };
