@@ -1,6 +1,7 @@
 import type { Effects } from '../effects.js';
 import type { Syntax } from '../lexer.js';
 import type { Tokens } from '../statements.js';
+import type { QuerySql, SchemaSql } from './generated-sql.js';
 
 /** One of the four standard levels, or an engine's own string such as `SERIALIZABLE READ ONLY DEFERRABLE`. */
 export type IsolationLevel = 'READ UNCOMMITTED' | 'READ COMMITTED' | 'REPEATABLE READ' | 'SERIALIZABLE' | (string & {});
@@ -19,6 +20,10 @@ export interface Dialect {
   readonly maxParameters: number;
   /** The statements that open such a transaction. Nothing that they set outlasts it. */
   begin(options: BeginOptions): string[];
+  /** Quotes one name, whatever characters it has. */
+  quote(name: string): string;
+  readonly queries: QuerySql;
+  readonly schema: SchemaSql;
 }
 
 /** What an engine's statements do. The classifier adds the clauses that all engines share. */

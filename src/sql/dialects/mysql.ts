@@ -1,5 +1,7 @@
 import type { Dialect } from './dialect.js';
+import { mysqlQueries } from './mysql/queries.js';
 import { mysqlRules } from './mysql/rules.js';
+import { mysqlSchema } from './mysql/schema.js';
 import { transactionModes } from './transaction-modes.js';
 
 /** MySQL and MariaDB. */
@@ -8,6 +10,9 @@ export const mysqlDialect: Dialect = {
   syntax: { backslashEscapes: true, backtickNames: true, variables: true, mysqlComments: true },
   rules: mysqlRules,
   maxParameters: 65_535,
+  quote: (name) => `\`${name.replaceAll('`', '``')}\``,
+  queries: mysqlQueries,
+  schema: mysqlSchema,
 
   begin(options) {
     const { level, access, extra } = transactionModes(options, ['WITH CONSISTENT SNAPSHOT']);

@@ -1,18 +1,18 @@
 import type { Dialect } from './dialect.js';
+import { postgresQueries } from './postgres/queries.js';
 import { postgresRules } from './postgres/rules.js';
+import { postgresSchema } from './postgres/schema.js';
+import { postgresSyntax } from './postgres/syntax.js';
 import { transactionModes } from './transaction-modes.js';
 
 export const postgresDialect: Dialect = {
   name: 'postgres',
-  syntax: {
-    escapeStrings: true,
-    dollarQuotes: true,
-    numberedPlaceholders: true,
-    nestedComments: true,
-    returnEndsComment: true,
-  },
+  syntax: postgresSyntax,
   rules: postgresRules,
   maxParameters: 65_535,
+  quote: (name) => `"${name.replaceAll('"', '""')}"`,
+  queries: postgresQueries,
+  schema: postgresSchema,
 
   begin(options) {
     const { level, access, extra } = transactionModes(options, ['DEFERRABLE', 'NOT DEFERRABLE']);

@@ -1,6 +1,8 @@
 import { SplitPoolError } from '../../errors.js';
 import type { Dialect } from './dialect.js';
+import { sqliteQueries } from './sqlite/queries.js';
 import { sqliteRules } from './sqlite/rules.js';
+import { sqliteSchema } from './sqlite/schema.js';
 import { transactionModes } from './transaction-modes.js';
 
 export const sqliteDialect: Dialect = {
@@ -8,6 +10,10 @@ export const sqliteDialect: Dialect = {
   syntax: { backtickNames: true, bracketNames: true },
   rules: sqliteRules,
   maxParameters: 32_766,
+  // SQLite can be built to read an unknown name in double quotes as a string.
+  quote: (name) => `\`${name.replaceAll('`', '``')}\``,
+  queries: sqliteQueries,
+  schema: sqliteSchema,
 
   begin(options) {
     const { level, access, extra } = transactionModes(options, ['DEFERRED', 'IMMEDIATE', 'EXCLUSIVE']);

@@ -1,0 +1,140 @@
+import type { Row } from '../drivers/driver.js';
+import { SplitPoolError } from '../errors.js';
+import type { Params } from '../sql/placeholders.js';
+import { Bindings } from './bindings.js';
+import { DataReader } from './data-reader.js';
+import type { ExecuteResult, Executor, QueryOptions } from './executor.js';
+import { invalid } from './invalid.js';
+import { Names } from './names.js';
+import { type BuiltSql, mismatch } from './sql-writer.js';
+
+/** The statements of a command, or a way to write them once the table's definition has been read. */
+export interface Plan {
+  readonly statements: readonly BuiltSql[];
+  readonly complete?: (options: QueryOptions | undefined) => Promise<BuiltSql>;
+}
+
+/** The part of a command that binds parameters and runs SQL. */
+export class CommandRunner {
+  protected readonly executor: Executor;
+  #plan: Plan | undefined;
+  #bindings = new Bindings();
+  #suffix = '';
+
+  constructor(executor: Executor, statement?: BuiltSql) {
+    this.executor = executor;
+    if (statement) this.load({ statements: [statement] });
+  }
+
+  /** The SQL, with its names expanded. Setting it clears the parameters. */
+  get sql(): string {
+    return this.#plan?.statements.map(({ sql }) => sql + this.#suffix).join(';\n') ?? '';
+  }
+
+  set sql(sql: string) {
+    if (typeof sql !== 'string') throw invalid('SQL must be a string', sql);
+    const names = new Names(this.executor.dialect, this.executor.tablePrefix);
+    this.load({ statements: [{ sql: names.expand(sql), params: undefined }] });
+  }
+
+  /** The values as they would be bound now. Names have no colon. */
+  get params(): Params {
+    const statements = this.#plan?.statements ?? [];
+    if (statements.length > 1) return statements.flatMap(({ params }) => params as unknown[]);
+    return this.#bindings.read(statements[0]?.params) ?? {};
+  }
+
+  /** `parameter` is a name, with or without its colon, or the position of a `?`, counted from 1. */
+  bindValue(parameter: string | number, value: unknown): this {
+    return this.bindParam(parameter, () => value);
+  }
+
+  bindValues(params: Params): this {
+    this.#bindings.setAll(params);
+    return this;
+  }
+
+  /** Calls `get` each time the command runs. */
+  bindParam(parameter: string | number, get: () => unknown): this {
+    if (typeof get !== 'function') throw mismatch('bindParam() takes a function. For a fixed value, use bindValue().');
+    this.#bindings.set(parameter, get);
+    return this;
+  }
+
+  /** Runs on a master. A `batchInsert` of several statements runs in one transaction. */
+  async execute<R = Row>(options?: QueryOptions): Promise<ExecuteResult<R>> {
+    const statements = await this.#statements(options);
+    const run = (executor: Executor, { sql, params }: BuiltSql) => executor.execute(sql, params, options);
+    const [only] = statements;
+    if (only && statements.length === 1) return run(this.executor, only) as Promise<ExecuteResult<R>>;
+
+    const results: ExecuteResult[] = [];
+    if (only) {
+      await this.executor.atomically(async (executor) => {
+        for (const [index, statement] of statements.entries()) results[index] = await run(executor, statement);
+      });
+    }
+    return {
+      affectedRows: results.reduce((sum, result) => sum + result.affectedRows, 0),
+      insertId: results[0]?.insertId,
+      rows: results.flatMap((result) => result.rows as R[]),
+    };
+  }
+
+  async queryAll<R = Row>(options?: QueryOptions): Promise<R[]> {
+    if (!this.#isSimple()) return (await this.execute<R>(options)).rows;
+    return this.executor.query(this.sql, this.params, options) as Promise<R[]>;
+  }
+
+  async queryOne<R = Row>(options?: QueryOptions): Promise<R | undefined> {
+    return (await this.queryAll<R>(options))[0];
+  }
+
+  /** The first column of every row. */
+  async queryColumn<T = unknown>(options?: QueryOptions): Promise<T[]> {
+    return (await this.queryAll(options)).map((row) => Object.values(row)[0] as T);
+  }
+
+  /** The first column of the first row; undefined for no row. */
+  async queryScalar<T = unknown>(options?: QueryOptions): Promise<T | undefined> {
+    return (await this.queryColumn<T>(options))[0];
+  }
+
+  /** Opens a cursor, so that a result of any size can be read in constant memory. */
+  async query<R = Row>(options?: QueryOptions): Promise<DataReader<R>> {
+    if (this.#isSimple()) return DataReader.open(await this.executor.cursor(this.sql, this.params, options));
+    const { rows } = await this.execute(options);
+    return DataReader.open({ read: async (count) => rows.splice(0, count), close: async () => undefined });
+  }
+
+  protected load(plan: Plan): this {
+    if (this.#plan) this.#bindings = new Bindings();
+    this.#plan = plan;
+    this.#suffix = '';
+    return this;
+  }
+
+  /** Ends each statement with `sql`. */
+  protected endWith(sql: string): this {
+    this.#suffix = sql;
+    return this;
+  }
+
+  #isSimple(): boolean {
+    return this.#plan?.statements.length === 1 && !this.#plan.complete;
+  }
+
+  /** Reads the getters before its first await, so that runs which overlap each keep their own values. */
+  #statements(options: QueryOptions | undefined): BuiltSql[] | Promise<BuiltSql[]> {
+    const plan = this.#plan;
+    if (!plan) throw new SplitPoolError('QUERY_INVALID', 'The command has no SQL. Give it some, or build a statement.');
+    const bindings = this.#bindings.snapshot();
+    const suffix = this.#suffix;
+    const bound = ({ sql, params }: BuiltSql) => ({ sql: sql + suffix, params: bindings.read(params) });
+    if (!plan.complete) return plan.statements.map(bound);
+    return plan.complete(options).then((statement) => {
+      if (this.#plan === plan) this.#plan = { ...plan, statements: [statement] };
+      return [bound(statement)];
+    });
+  }
+}

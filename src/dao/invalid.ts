@@ -1,0 +1,20 @@
+import { SplitPoolError } from '../errors.js';
+import { describe } from '../sql/placeholders.js';
+
+/** `rule` is what the caller broke. The message gives the kind of the offending value, never the value. */
+export function invalid(rule: string, value: unknown): SplitPoolError {
+  return new SplitPoolError('QUERY_INVALID', `${rule}, not ${describe(value)}.`);
+}
+
+/** For a name or a keyword, which is safe to show. */
+export function refused(text: string, problem: string): SplitPoolError {
+  return new SplitPoolError('QUERY_INVALID', `${JSON.stringify(text.slice(0, 80))} ${problem}.`);
+}
+
+/** Matches a keyword in any case and spacing against the only ones that may go into SQL. */
+export function keyword(text: unknown, allowed: readonly string[], what: string): string {
+  if (typeof text !== 'string') throw invalid(`The ${what} must be a string`, text);
+  const found = text.trim().replace(/\s+/g, ' ').toUpperCase();
+  if (!allowed.includes(found)) throw refused(text, `is no ${what}. Use one of ${allowed.join(', ')}`);
+  return found;
+}

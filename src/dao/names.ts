@@ -1,0 +1,109 @@
+import type { Dialect } from '../sql/dialects/dialect.js';
+import type { TableName } from '../sql/dialects/generated-sql.js';
+import { Lexer } from '../sql/lexer.js';
+import { invalid, refused } from './invalid.js';
+
+/** Far past any engine's limit on a name. It keeps the patterns cheap. */
+const MAX_LENGTH = 1024;
+const PLAIN = /^\w{1,64}$/;
+const MARKED = /\{\{([\p{L}\p{N}_$%. -]+)\}\}|\[\[([\p{L}\p{N}_$. -]+)\]\]/uy;
+const PART = /\{\{([^{}]+)\}\}|\[\[([^[\]]+)\]\]|[^.]+/y;
+const WORD = String.raw`(?:\{\{[^{}]+\}\}|\[\[[^[\]]+\]\]|[\p{L}\p{M}\p{N}_$-]+)`;
+const ENTRY = new RegExp(String.raw`^((?:${WORD}\.)*(?:${WORD}|\*))(?:\s+(?:as\s+)?(${WORD}))?$`, 'iu');
+
+export function needsRaw(text: string): Error {
+  return refused(text, 'is not a name. Wrap an expression in raw(), or an unusual name in [[…]]');
+}
+
+/** Turns names into SQL. Whatever text it is given comes out quoted, or is refused. */
+export class Names {
+  readonly #dialect: Dialect;
+  readonly #prefix: string;
+
+  constructor(dialect: Dialect, tablePrefix: string) {
+    this.#dialect = dialect;
+    this.#prefix = tablePrefix;
+  }
+
+  /** A name with no qualifier, taken letter for letter. */
+  single(name: string): string {
+    return this.#dialect.quote(checked(name));
+  }
+
+  /** A column or a table: `name`, `table.name`, `table.*`, `{{%table}}.[[name]]`. */
+  reference(name: string): string {
+    if (typeof name === 'string' && PLAIN.test(name)) return this.#dialect.quote(name);
+    return this.parts(name)
+      .map((part) => (part === '*' ? part : this.#dialect.quote(part)))
+      .join('.');
+  }
+
+  table(name: string): TableName {
+    const parts = this.parts(name).map((part) => this.#dialect.quote(part));
+    return { sql: parts.join('.'), qualifier: [...parts.slice(0, -1), ''].join('.') };
+  }
+
+  /** The name without its qualifiers or marks, as a result's column would have it. */
+  last(name: string): string {
+    return this.parts(name).at(-1) as string;
+  }
+
+  /** The unquoted parts of a reference. */
+  parts(name: string): string[] {
+    checked(name);
+    const parts: string[] = [];
+    for (let at = 0; at <= name.length; at++) {
+      PART.lastIndex = at;
+      const [whole, table, column] = PART.exec(name) ?? [];
+      if (whole === undefined) throw needsRaw(name);
+      at += whole.length;
+      if (at < name.length && name[at] !== '.') throw needsRaw(name);
+      if (table !== undefined) parts.push(...table.replaceAll('%', () => this.#prefix).split('.'));
+      else if (column !== undefined) parts.push(...column.split('.'));
+      else if (whole.includes('(')) throw needsRaw(name);
+      else parts.push(whole);
+    }
+    return parts;
+  }
+
+  /** Splits `name`, `name alias` or `name AS alias`. Undefined for any other text. */
+  entry(text: string): [name: string, alias: string | undefined] | undefined {
+    const match = ENTRY.exec(checked(text).trim());
+    return match ? [match[1] as string, match[2]] : undefined;
+  }
+
+  /** Replaces `{{table}}`, `{{%table}}` and `[[column]]`, outside strings, quoted names and comments. */
+  expand(sql: string): string {
+    if (!sql.includes('{{') && !sql.includes('[[')) return sql;
+    const lexer = new Lexer(sql, this.#dialect.syntax);
+    let text = '';
+    let from = 0;
+    let afterArray = false;
+    for (let kind = lexer.next(); kind !== 'end'; kind = lexer.next()) {
+      MARKED.lastIndex = lexer.start;
+      const match = MARKED.exec(sql);
+      const column = match?.[2];
+      // `ARRAY[[a]]` and the inner brackets of `ARRAY[[[1]]]` are arrays.
+      if (match && (column === undefined || (!afterArray && Number.isNaN(Number(column))))) {
+        text += sql.slice(from, lexer.start) + this.reference(match[0]);
+        from = lexer.end = lexer.start + match[0].length;
+      }
+      afterArray = kind === 'word' && lexer.text.toLowerCase() === 'array';
+    }
+    return text + sql.slice(from);
+  }
+}
+
+function checked(name: unknown): string {
+  if (typeof name !== 'string') throw invalid('A name must be a string', name);
+  if (name === '' || name.length > MAX_LENGTH || name.includes('\0')) {
+    throw refused(name, `is not a name: a name has 1 to ${MAX_LENGTH} characters, and no NUL`);
+  }
+  return name;
+}
+
+/** Takes `'a, b'` as `['a', 'b']`, and one item as a list of one. */
+export function listOf<T>(items: string | T | readonly T[]): readonly (string | T)[] {
+  if (typeof items === 'string') return items.split(',').map((item) => item.trim());
+  return Array.isArray(items) ? [...items] : [items as T];
+}
