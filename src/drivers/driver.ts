@@ -66,8 +66,11 @@ export interface Connection {
   pipeline?(statements: readonly Statement[]): Promise<Result>[];
   /** The connection is busy until the cursor is closed. */
   openCursor(statement: Statement): Cursor;
-  /** Asks the server to stop the running statement. Resolves once the request can no longer hit a later one. */
-  cancel(signal: AbortSignal): Promise<void>;
+  /**
+   * Asks the server to stop the running statement. Resolves once the request can no longer hit a later one.
+   * `connect` opens a second connection to the same address, for an engine that needs one to ask.
+   */
+  cancel(signal: AbortSignal, connect: () => Promise<Connection>): Promise<void>;
   /** What an error from `run` or a cursor means. */
   faultOf(error: unknown): Fault;
   /** Reads the server's role and positions. */
@@ -127,7 +130,7 @@ export interface Report {
   readonly lineage?: string;
   /** Grows with each promotion in a lineage. A standby may report an older one than it has reached. */
   readonly timeline?: number;
-  /** Of a writer: covers every write that it has acknowledged. */
+  /** Covers every write that this server has acknowledged. */
   readonly written?: Position;
   /** What a read on this server is certain to see. */
   readonly applied?: Position;

@@ -1,0 +1,71 @@
+import type { Connection } from '../drivers/driver.js';
+import type { Context } from './context.js';
+import { Setback } from './setback.js';
+import type { Login } from './settings.js';
+import { awakeTimeout } from './timing.js';
+
+export interface ConnectRequest {
+  readonly login: Login;
+  readonly readOnly: boolean;
+  readonly signal: AbortSignal;
+  /** Called when the password is at hand: only the time from here on is the server's. */
+  onDial?(): void;
+  onClose?(): void;
+}
+
+/** Opens a connection within `connectTimeoutMs`. Fails with a Setback: `unreachable` or `refused`. */
+export async function connect(context: Context, request: ConnectRequest): Promise<Connection> {
+  const { driver, settings } = context;
+  const { login, readOnly, signal, onDial, onClose = () => undefined } = request;
+  const password = await fetchPassword(context, request);
+
+  const attempt = new AbortController();
+  const abort = (): void => attempt.abort(signal.reason);
+  if (signal.aborted) abort();
+  signal.addEventListener('abort', abort);
+  const stopTimer = awakeTimeout(settings.connectTimeoutMs, () => attempt.abort(silence(settings.connectTimeoutMs)));
+  onDial?.();
+  try {
+    const { behindPooler, native, poolTimeoutMs } = settings;
+    const options = { readOnly, behindPooler, native, poolTimeoutMs, signal: attempt.signal, onClose };
+    return await driver.connect({ ...login, password }, options).catch((error) => {
+      if (!login.sslOptional || attempt.signal.aborted || driver.isUnreachable(error)) throw error;
+      return driver.connect({ ...login, password, ssl: false }, options);
+    });
+  } catch (error) {
+    throw new Setback(attempt.signal.aborted || driver.isUnreachable(error) ? 'unreachable' : 'refused', error);
+  } finally {
+    stopTimer();
+    signal.removeEventListener('abort', abort);
+  }
+}
+
+export function silence(ms: number): Error {
+  return Object.assign(new Error(`no answer within ${Math.round(ms)} ms`), { code: 'ETIMEDOUT' });
+}
+
+/** A password function that fails or hangs says nothing about the server, so it counts as a refusal. */
+async function fetchPassword(context: Context, { login, signal }: ConnectRequest): Promise<string | undefined> {
+  const { password } = login;
+  if (typeof password !== 'function') return password;
+  const limit = context.settings.poolTimeoutMs;
+  let stop = (): void => undefined;
+  const late = new Promise<never>((_, reject) => {
+    const giveUp = (): void => reject(new Error(`the password function gave no answer within ${limit} ms`));
+    const stopTimer = awakeTimeout(limit, giveUp);
+    signal.addEventListener('abort', giveUp);
+    stop = () => {
+      stopTimer();
+      signal.removeEventListener('abort', giveUp);
+    };
+  });
+  try {
+    const value: unknown = await Promise.race([context.detached(password), late]);
+    if (typeof value === 'string' || value === undefined) return value;
+    throw new TypeError(`the password function must give a string, and gave a value of type ${typeof value}`);
+  } catch (error) {
+    throw new Setback('refused', error);
+  } finally {
+    stop();
+  }
+}

@@ -1,0 +1,125 @@
+import Denque from 'denque';
+import type { Result, Role } from '../../drivers/driver.js';
+import type { Context } from '../context.js';
+import type { ConnectionPool } from '../pool/connection-pool.js';
+import type { Lease } from '../pool/lease.js';
+import type { Call } from '../routing/call.js';
+import type { Route } from '../routing/route.js';
+import type { Server } from '../server.js';
+import { Setback } from '../setback.js';
+import { Batch, type SharedRead, TICK_MS } from './batch.js';
+import { Pace } from './pace.js';
+
+const MAX_BATCH = 32;
+/** The server time that a read may have to wait behind others. */
+const BUDGET_MS = 4;
+
+type RunAlone = (pool: ConnectionPool, route: Route, pace: Pace) => Promise<Result>;
+
+/**
+ * Speed only: nothing else depends on this folder. Quick, recurring reads that wait for the same pool at the same
+ * moment go out as one batch on one connection, which saves a system call and a wake-up for each.
+ */
+export class FastReads {
+  readonly #context: Context;
+  readonly #runAlone: RunAlone;
+  readonly #paces = new WeakMap<object, Pace>();
+  /** A queue that is not empty has one claim on its pool. */
+  readonly #queues = new Map<ConnectionPool, Denque<SharedRead>>();
+  readonly #batches = new Set<Batch>();
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(context: Context, runAlone: RunAlone) {
+    this.#context = context;
+    this.#runAlone = runAlone;
+  }
+
+  /** Undefined for a statement that must take the plain path. */
+  paceOf({ parsed, writes }: Call, role: Role): Pace | undefined {
+    const { read, preparable } = parsed.analysis;
+    if (!read || !preparable || (writes && role === 'master') || this.#context.settings.behindPooler) return undefined;
+    let pace = this.#paces.get(parsed);
+    if (!pace) {
+      pace = new Pace();
+      this.#paces.set(parsed, pace);
+    }
+    return pace;
+  }
+
+  share(pool: ConnectionPool, route: Route, pace: Pace): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      const queue = this.#queueOf(pool);
+      if (queue.push({ route, pace, since: performance.now(), resolve, reject }) > 1) return;
+      // While answers are coming in, their callers' next reads are worth one turn of the event loop.
+      if (this.#batches.size > 0) setImmediate(this.#claim, pool);
+      else this.#claim(pool);
+    });
+  }
+
+  /** The callers in a queue, less the one claim that its pool already counts. */
+  waitingFor(server: Server): number {
+    return server.pools.reduce((sum, pool) => sum + Math.max(0, this.#queueOf(pool).length - 1), 0);
+  }
+
+  stop(): void {
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+  }
+
+  #queueOf(pool: ConnectionPool): Denque<SharedRead> {
+    let queue = this.#queues.get(pool);
+    if (!queue) {
+      queue = new Denque();
+      this.#queues.set(pool, queue);
+    }
+    return queue;
+  }
+
+  readonly #claim = (pool: ConnectionPool): void => {
+    const queue = this.#queueOf(pool);
+    pool.acquire().then(
+      (lease) => this.#dispatch(lease, queue),
+      (error) => {
+        for (let read = queue.shift(); read; read = queue.shift()) {
+          read.reject(error instanceof Setback ? error : pool.timeoutError());
+        }
+      },
+    );
+  };
+
+  #dispatch(lease: Lease, queue: Denque<SharedRead>): void {
+    const { pool, connection } = lease;
+    const overdue = performance.now() - this.#context.settings.poolTimeoutMs;
+    const limit = connection.pipeline ? MAX_BATCH : 1;
+    const reads: SharedRead[] = [];
+    let budget = BUDGET_MS;
+    while (reads.length < limit && budget > 0) {
+      const read = queue.shift();
+      if (!read) break;
+      const { need } = read.route;
+      if (read.since < overdue) read.reject(pool.timeoutError());
+      else if (need?.size && pool.role === 'slave' && !lease.sees(need)) this.#detour(lease, read);
+      else {
+        reads.push(read);
+        budget -= read.pace.shareable ? read.pace.costMs : BUDGET_MS;
+      }
+    }
+    if (reads.length === 0) lease.release();
+    else this.#batches.add(new Batch(this.#context, lease, reads, this.#finish));
+    if (queue.length > 0) this.#claim(pool);
+    this.#timer ??= setInterval(this.#tick, TICK_MS).unref();
+  }
+
+  readonly #finish = (batch: Batch): void => {
+    this.#batches.delete(batch);
+  };
+
+  readonly #detour = ({ pool }: Lease, { route, pace, resolve }: SharedRead): void => {
+    resolve(this.#runAlone(pool, route, pace));
+  };
+
+  readonly #tick = (): void => {
+    if (this.#batches.size === 0) this.stop();
+    for (const batch of this.#batches) batch.tick(this.#detour);
+  };
+}

@@ -1,0 +1,43 @@
+import type { Cluster } from '../cluster.js';
+import type { Server } from '../server.js';
+import type { Watermark } from './watermark.js';
+
+const SETTLE_GAP_MS = 20;
+
+/** Notes acknowledged writes, and learns their positions while the master is there to tell. */
+export class WriteRecorder {
+  readonly #cluster: Cluster;
+  #timer: NodeJS.Timeout | undefined;
+  #owed = false;
+
+  constructor(cluster: Cluster) {
+    this.#cluster = cluster;
+  }
+
+  /** A scope waits for its position, so that a token is ready when the write returns. The manager does not wait. */
+  record(master: Server, watermarks: Iterable<Watermark>): Promise<unknown> | undefined {
+    const shared = this.#cluster.watermark;
+    let settling: Promise<unknown>[] | undefined;
+    shared.note(master);
+    for (const watermark of watermarks) {
+      if (watermark === shared) {
+        this.#settleSoon();
+      } else {
+        watermark.note(master);
+        settling = [...(settling ?? []), watermark.settle()];
+      }
+    }
+    return settling && Promise.all(settling);
+  }
+
+  /** At once for a lone write, and once in a gap under a stream of them. */
+  #settleSoon(): void {
+    this.#owed = this.#timer !== undefined;
+    if (this.#owed) return;
+    void this.#cluster.watermark.settle();
+    this.#timer = setTimeout(() => {
+      this.#timer = undefined;
+      if (this.#owed) this.#settleSoon();
+    }, SETTLE_GAP_MS).unref();
+  }
+}

@@ -1,0 +1,64 @@
+import { covers, type Position } from '../../drivers/position.js';
+
+const MAX_SAMPLES = 512;
+const SAMPLE_GAP_MS = 20;
+const MIN_STALL_MS = 5000;
+const ADVANCES_TO_RETURN = 3;
+
+/**
+ * One slave's lag: how long ago the master was first seen at a position that the slave has yet to reach.
+ * Only our own clock is read, and an idle master gives no lag.
+ */
+export class LagTracker {
+  /** Undefined until both servers have given a position. */
+  lagMs: number | undefined;
+  lagging = false;
+
+  readonly #maxLagMs: number;
+  #unreached: { readonly at: number; readonly position: Position }[] = [];
+  #masterSeen = false;
+  #position: Position | undefined;
+  #advancedAt = 0;
+  #advances = 0;
+
+  constructor(maxLagMs: number) {
+    this.#maxLagMs = maxLagMs;
+  }
+
+  sawMaster(position: Position, at: number): void {
+    this.#masterSeen = true;
+    const last = this.#unreached.at(-1);
+    if (last && (at - last.at < SAMPLE_GAP_MS || covers(last.position, position))) return;
+    if (this.#position && covers(this.#position, position)) return;
+    if (this.#unreached.push({ at, position }) > MAX_SAMPLES) {
+      this.#unreached = this.#unreached.filter((_, index) => index % 2 === 0);
+    }
+  }
+
+  sawSlave(position: Position, at: number): void {
+    if (this.#position && covers(this.#position, position)) {
+      this.#advances = 0;
+    } else {
+      this.#advances++;
+      this.#advancedAt = at;
+    }
+    this.#position = position;
+    if (!this.#masterSeen) return;
+
+    this.#unreached.splice(0, this.#unreached.findLastIndex((sample) => covers(position, sample.position)) + 1);
+    const lagMs = Math.max(0, Math.round(at - (this.#unreached[0]?.at ?? at)));
+    // A slave that stands still while behind has stopped replicating, and need not be borne with for as long.
+    const stalled = Math.min(lagMs, at - this.#advancedAt) > Math.max(MIN_STALL_MS, this.#maxLagMs / 3);
+    const recovered = lagMs === 0 || (lagMs <= this.#maxLagMs / 2 && this.#advances >= ADVANCES_TO_RETURN);
+    this.lagMs = lagMs;
+    this.lagging = this.lagging ? !recovered : lagMs > this.#maxLagMs || stalled;
+  }
+
+  /** Forgets the master's positions: there is a new master, or positions are no longer to be had. */
+  reset(): void {
+    this.#unreached = [];
+    this.#masterSeen = false;
+    this.lagMs = undefined;
+    this.lagging = false;
+  }
+}

@@ -1,0 +1,201 @@
+import type { Fence } from '../health/election.js';
+import { atMost, jitter } from '../timing.js';
+import { CHANNEL, DEAD, DRAINED, keyOf, parseFence, RESUMED } from './keys.js';
+import { linkOpener, type RedisClient, type RedisLink } from './redis-link.js';
+
+/** What Redis says of one server. */
+export interface Marks {
+  /** The time left on a mark that is new to us; 0 when a mark has gone; otherwise undefined. */
+  readonly deadForMs: number | undefined;
+  readonly drained: boolean;
+  readonly fence: Fence | undefined;
+}
+
+/** What this process knows of one server, to put back should Redis forget it. */
+interface Entry {
+  ownMarkUntil: number;
+  seenMarkUntil: number;
+  drained: boolean;
+  fence: Fence | undefined;
+  reading: Promise<void> | undefined;
+  stale: boolean;
+  restore: boolean;
+}
+
+const RESYNC_MS = 10_000;
+const RECORD_TTL_MS = 30 * 24 * 3600 * 1000;
+const SAME_MARK_MS = 100;
+const FLUSH_MS = 200;
+
+/** Shares marks with other processes through Redis. It is advice: no method but `setDrained` waits or fails. */
+export class StatusCache {
+  healthy = false;
+  error: unknown;
+  /** Resolves once the marks have been read, or Redis has been found away. */
+  readonly firstRead: Promise<void>;
+
+  readonly #source: string | RedisClient;
+  readonly #entries = new Map<string, Entry>();
+  readonly #heed: (address: string, marks: Marks) => void;
+  readonly #writes = new Set<Promise<unknown>>();
+  #links: RedisLink[] = [];
+  #finishFirstRead = (): void => undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #closed = false;
+
+  constructor(source: string | RedisClient, addresses: string[], heed: (address: string, marks: Marks) => void) {
+    this.#source = source;
+    this.#heed = heed;
+    for (const address of addresses) {
+      const entry = { ownMarkUntil: 0, seenMarkUntil: 0, drained: false, fence: undefined };
+      this.#entries.set(address, { ...entry, reading: undefined, stale: false, restore: false });
+    }
+    this.firstRead = new Promise((resolve) => {
+      this.#finishFirstRead = resolve;
+    });
+  }
+
+  async connect(): Promise<void> {
+    const open = await linkOpener(this.#source);
+    if (this.#closed) return;
+    const [commands, subscriber] = [open(), open()];
+    this.#links = [commands, subscriber];
+    commands.on('ready', () => void this.#resync());
+    commands.on('error', this.#fail).on('close', () => this.#fail(this.error ?? new Error('the connection closed')));
+    // The command link reports for both.
+    subscriber.on('error', () => undefined);
+    subscriber.on('ready', () => subscriber.subscribe(CHANNEL).then(() => this.#resync(), this.#fail));
+    subscriber.on('message', (_channel: string, address: string) => void this.#read(address));
+    this.#timer = setInterval(() => void this.#resync(), jitter(RESYNC_MS, 0.5)).unref();
+  }
+
+  markDead(address: string, ms: number): void {
+    this.#entry(address).ownMarkUntil = performance.now() + ms;
+    // A whole fleet sees a server die at once, and only the first to say so is announced.
+    this.#tell(address, async (redis) => {
+      const first = await redis.set(keyOf('dead', address), DEAD, 'PX', Math.ceil(ms), 'NX');
+      if (!first) void this.#read(address, true);
+      return first;
+    });
+  }
+
+  clearDead(address: string): void {
+    this.#entry(address).ownMarkUntil = 0;
+    this.#tell(address, (redis) => redis.del(keyOf('dead', address)));
+  }
+
+  setFence(address: string, fence: Fence | undefined): void {
+    const key = keyOf('fence', address);
+    this.#entry(address).fence = fence;
+    this.#tell(address, (redis) =>
+      fence ? redis.set(key, JSON.stringify(fence), 'PX', RECORD_TTL_MS) : redis.del(key),
+    );
+  }
+
+  /** A resume is recorded too, so that it can be told from a Redis that has lost its keys. */
+  async setDrained(address: string, drained: boolean): Promise<void> {
+    const key = keyOf('drain', address);
+    await this.#write(address, (redis) =>
+      drained ? redis.set(key, DRAINED) : redis.set(key, RESUMED, 'PX', RECORD_TTL_MS),
+    );
+    await this.#read(address);
+  }
+
+  async close(): Promise<void> {
+    this.#closed = true;
+    clearInterval(this.#timer);
+    if (this.#writes.size > 0) await atMost(FLUSH_MS, Promise.all(this.#writes));
+    for (const link of this.#links) link.disconnect();
+  }
+
+  #entry(address: string): Entry {
+    return this.#entries.get(address) as Entry;
+  }
+
+  #tell(address: string, change: (redis: RedisLink) => Promise<unknown>): void {
+    if (this.#links[0]?.status !== 'ready') return;
+    const write: Promise<unknown> = this.#write(address, change)
+      .catch(this.#fail)
+      .finally(() => this.#writes.delete(write));
+    this.#writes.add(write);
+  }
+
+  /** Announces the change, if it gives a truthy answer. */
+  async #write(address: string, change: (redis: RedisLink) => Promise<unknown>): Promise<void> {
+    const [redis] = this.#links;
+    if (redis?.status !== 'ready') throw this.error ?? new Error('Redis is not connected');
+    if (await change(redis)) await redis.publish(CHANNEL, address);
+  }
+
+  async #resync(): Promise<void> {
+    if (this.#links[0]?.status !== 'ready') return;
+    await Promise.all([...this.#entries.keys()].map((address) => this.#read(address, true)));
+    if (this.healthy) this.#finishFirstRead();
+  }
+
+  /** One read a server at a time, so that a flood of messages costs little. */
+  async #read(address: string, restore = false): Promise<void> {
+    const entry = this.#entries.get(address);
+    const [redis] = this.#links;
+    if (!entry || !redis || this.#closed) return;
+    entry.stale = true;
+    entry.restore ||= restore;
+    entry.reading ??= this.#keepReading(redis, address, entry);
+    await entry.reading;
+  }
+
+  async #keepReading(redis: RedisLink, address: string, entry: Entry): Promise<void> {
+    try {
+      while (entry.stale && !this.#closed) {
+        entry.stale = false;
+        const marks = await this.#fetch(redis, address, entry);
+        this.healthy = true;
+        this.error = undefined;
+        if (!this.#closed) this.#heed(address, marks);
+      }
+    } catch (error) {
+      this.#fail(error);
+    } finally {
+      entry.reading = undefined;
+    }
+  }
+
+  async #fetch(redis: RedisLink, address: string, entry: Entry): Promise<Marks> {
+    // Unlike GET, MGET gives null for a key of the wrong type. One key each, for Redis Cluster.
+    const get = async (kind: 'dead' | 'drain' | 'fence'): Promise<string | null | undefined> =>
+      (await redis.mget(keyOf(kind, address)))[0];
+    const [dead, ttl, drain, record] = await Promise.all([
+      get('dead'),
+      redis.pttl(keyOf('dead', address)),
+      get('drain'),
+      get('fence'),
+    ]);
+    const now = performance.now();
+    const markUntil = dead === DEAD && ttl > 0 ? now + ttl : 0;
+    const isNews = Math.abs(markUntil - entry.seenMarkUntil) > SAME_MARK_MS;
+    entry.seenMarkUntil = markUntil;
+    const stated = drain === DRAINED || drain === RESUMED;
+    if (stated) entry.drained = drain === DRAINED;
+    const stored = parseFence(record);
+    const fence = stored && this.#entries.has(stored.by) ? stored : undefined;
+
+    if (entry.restore) {
+      entry.restore = false;
+      const markLeft = Math.ceil(entry.ownMarkUntil - now);
+      if (!markUntil && markLeft > 0)
+        this.#tell(address, (link) => link.set(keyOf('dead', address), DEAD, 'PX', markLeft));
+      if (!stated && entry.drained) this.#tell(address, (link) => link.set(keyOf('drain', address), DRAINED));
+      if (!fence && entry.fence) this.setFence(address, entry.fence);
+      if (fence) await redis.pexpire(keyOf('fence', address), RECORD_TTL_MS);
+    } else if (isNews && !markUntil) {
+      entry.ownMarkUntil = 0;
+    }
+    return { deadForMs: isNews ? markUntil && ttl : undefined, drained: entry.drained, fence };
+  }
+
+  readonly #fail = (error: unknown): void => {
+    this.healthy = false;
+    this.error = error;
+    this.#finishFirstRead();
+  };
+}

@@ -1,0 +1,50 @@
+import type { Result } from '../../drivers/driver.js';
+import { SplitPoolError } from '../../errors.js';
+import type { Params } from '../../sql/placeholders.js';
+import type { Context } from '../context.js';
+import { Setback } from '../setback.js';
+import type { NewConnection } from '../settings.js';
+import type { Lease } from './lease.js';
+
+/** Checks a new connection's role and runs `afterOpen` on it. On failure it is closed, with a Setback. */
+export async function prepareLease(context: Context, lease: Lease, signal: AbortSignal): Promise<void> {
+  const { connection, server, role } = lease;
+  const { afterOpen } = context.settings;
+  const abort = (): void => connection.destroy(signal.reason);
+  signal.addEventListener('abort', abort);
+  try {
+    if (signal.aborted) abort();
+    // The address may lead to another server than it did for the probe.
+    if (role === 'master' && !connection.openedWritable) connection.destroy(new Error('the server is read-only'));
+    if (afterOpen && !connection.closed) await context.detached(() => afterOpen(toNewConnection(context, lease)));
+    if (connection.closed) throw new Error(`a new connection to ${server.name} was read-only, or ended at once`);
+    if (connection.transactionStatus !== 'idle') {
+      throw new SplitPoolError('CONFIG_INVALID', 'afterOpen left a transaction open, or turned autocommit off.');
+    }
+  } catch (error) {
+    const kind = connection.closed ? 'unreachable' : 'refused';
+    await connection.close();
+    throw new Setback(kind, error);
+  } finally {
+    signal.removeEventListener('abort', abort);
+  }
+}
+
+function toNewConnection({ parser }: Context, { connection, server, role }: Lease): NewConnection {
+  let last: Promise<unknown> = Promise.resolve();
+  const execute = async (sql: string, params?: Params): Promise<Result> => {
+    const parsed = parser.parse(sql);
+    const statement = { ...parsed.bind(params), preparable: parsed.analysis.preparable };
+    const send = (): Promise<Result> => connection.run(statement);
+    const result = last.then(send, send);
+    last = result;
+    return result;
+  };
+  return {
+    server: server.name,
+    role,
+    raw: connection.raw,
+    query: async <R>(sql: string, params?: Params) => (await execute(sql, params)).rows as R[],
+    execute: async (sql, params) => ({ affectedRows: (await execute(sql, params)).affectedRows }),
+  };
+}

@@ -1,0 +1,60 @@
+import type { Context } from '../context.js';
+import type { RouteReason } from '../events.js';
+import type { Lease } from '../pool/lease.js';
+import { Setback } from '../setback.js';
+import type { Call } from './call.js';
+import { underDeadline } from './cancellation.js';
+
+/**
+ * Sends one call on one connection, and reports it. Every statement passes through here or, if it shares a
+ * connection, through `report` and `setbackOf`. Fails with a Setback where another attempt might do better.
+ */
+export async function attempt<T>(
+  context: Context,
+  lease: Lease,
+  call: Call,
+  reason: RouteReason,
+  send: () => Promise<T>,
+): Promise<T> {
+  const { deadline } = call;
+  deadline?.check();
+  const unsent = lease.connection.closed;
+  const startedAt = performance.now();
+  lease.busySince = startedAt;
+  try {
+    const result = await (deadline ? underDeadline(context, lease, call, deadline, send) : send());
+    report(context, lease, call, reason, performance.now() - startedAt);
+    return result;
+  } catch (error) {
+    if (unsent) throw new Setback('unreachable', error);
+    report(context, lease, call, reason, performance.now() - startedAt, error as Error);
+    throw setbackOf(lease, error);
+  } finally {
+    lease.busySince = 0;
+  }
+}
+
+export function report(
+  { events }: Context,
+  lease: Lease,
+  call: Call,
+  reason: RouteReason,
+  durationMs: number,
+  error?: Error,
+): void {
+  if (call.own) return;
+  const event = { sql: call.parsed.sql, server: lease.server.name, role: lease.role, reason, durationMs };
+  events.emit('query', error === undefined ? event : { ...event, error });
+}
+
+/** Gives back an error that is the caller's own to handle. */
+export function setbackOf(lease: Lease, error: unknown): unknown {
+  const fault = lease.connection.faultOf(error);
+  if (fault === 'other' || fault === 'cancelled') return error;
+  if (fault === 'lost') {
+    // Whatever ended this connection has most likely ended its neighbours, which may not know it yet.
+    lease.pool.retireAll();
+    lease.server.monitor.request();
+  }
+  return new Setback(fault, error);
+}

@@ -1,0 +1,120 @@
+import type { Result } from '../../drivers/driver.js';
+import type { Position } from '../../drivers/position.js';
+import type { Cluster } from '../cluster.js';
+import { FastReads } from '../fast/fast-reads.js';
+import type { Pace } from '../fast/pace.js';
+import { WriteRecorder } from '../freshness/write-recorder.js';
+import type { ConnectionPool } from '../pool/connection-pool.js';
+import type { Lease } from '../pool/lease.js';
+import { Setback } from '../setback.js';
+import { attempt, setbackOf } from './attempt.js';
+import type { Call } from './call.js';
+import { within } from './deadline.js';
+import { transactionLeftOpen } from './failures.js';
+import { Recovery } from './recovery.js';
+import { Route } from './route.js';
+import { Session } from './session.js';
+
+/** Takes a call to a server that can run it, and to another when that is safe. */
+export class Router {
+  readonly cluster: Cluster;
+  readonly fast: FastReads;
+  readonly #writes: WriteRecorder;
+
+  constructor(cluster: Cluster) {
+    this.cluster = cluster;
+    this.#writes = new WriteRecorder(cluster);
+    this.fast = new FastReads(cluster.context, (pool, route, pace) => this.#runAlone(pool, route, pace));
+  }
+
+  /** Runs one statement on a connection that is borrowed for it. */
+  run(call: Call): Promise<Result> {
+    return this.#follow(call, this.#runOn);
+  }
+
+  /**
+   * Takes a connection for the caller to keep. `begin` sends its first statements, and is repeated on another
+   * connection if they can be.
+   */
+  hold<T>(call: Call, begin: (session: Session) => Promise<T>): Promise<[Session, T]> {
+    return this.#follow(call, async (pool, route): Promise<[Session, T]> => {
+      const lease = await this.#borrow(pool, route);
+      const session = new Session(this.cluster.context, this.#writes, lease, route);
+      try {
+        return [session, await session.open(begin)];
+      } catch (error) {
+        lease.release();
+        throw error;
+      }
+    });
+  }
+
+  async #follow<T>(call: Call, use: (pool: ConnectionPool, route: Route) => Promise<T>): Promise<T> {
+    const { cluster } = this;
+    if (!cluster.opened) await within(call.deadline, cluster.open());
+    const route = new Route(cluster, call);
+    let recovery: Recovery | undefined;
+    for (;;) {
+      const pool = route.choose() ?? (await route.wait());
+      cluster.watchdog.wake();
+      try {
+        return await use(pool, route);
+      } catch (error) {
+        if (!(error instanceof Setback)) throw error;
+        recovery ??= new Recovery(cluster, route);
+        await recovery.from(error, pool);
+      }
+    }
+  }
+
+  readonly #runOn = (pool: ConnectionPool, route: Route): Promise<Result> => {
+    const pace = this.fast.paceOf(route.call, pool.role);
+    // A statement can be cancelled only where it runs alone.
+    return pace?.shareable && !route.call.deadline
+      ? this.fast.share(pool, route, pace)
+      : this.#runAlone(pool, route, pace);
+  };
+
+  async #runAlone(pool: ConnectionPool, route: Route, pace: Pace | undefined): Promise<Result> {
+    const { call } = route;
+    const lease = await this.#borrow(pool, route);
+    const { connection, server } = lease;
+    lease.movable = route.isMovable(pool);
+    const startedAt = performance.now();
+    let result: Result;
+    let settling: Promise<unknown> | undefined;
+    try {
+      result = await attempt(this.cluster.context, lease, call, route.reason, () =>
+        connection.run(call.statement, pace?.hot),
+      );
+      if (connection.transactionStatus !== 'idle') throw transactionLeftOpen(server);
+    } finally {
+      // Also after an error, which part of a script or a write with an unknown outcome may have survived.
+      if (call.writes && pool.role === 'master') settling = this.#writes.record(server, call.watermarks);
+      pace?.record(performance.now() - startedAt - server.monitor.roundTripMs);
+      lease.release();
+    }
+    if (settling) await settling;
+    return result;
+  }
+
+  #borrow(pool: ConnectionPool, route: Route): Promise<Lease> {
+    const { need, call } = route;
+    const lease = pool.acquire(call.deadline);
+    return need?.size && pool.role === 'slave' ? lease.then((held) => verify(held, need, call)) : lease;
+  }
+}
+
+/** A slave was chosen on the word of its probe, which may not hold for this connection. */
+async function verify(lease: Lease, need: Position, { deadline }: Call): Promise<Lease> {
+  try {
+    if (lease.sees(need) || (await within(deadline, lease.comesToSee(need)))) return lease;
+  } catch (error) {
+    const failure = setbackOf(lease, error);
+    lease.connection.destroy(new Error('A position query was abandoned'));
+    lease.release();
+    throw failure;
+  }
+  lease.release();
+  throw new Setback('behind');
+}

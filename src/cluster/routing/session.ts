@@ -1,0 +1,109 @@
+import type { Connection, Result } from '../../drivers/driver.js';
+import type { Context } from '../context.js';
+import type { RouteReason } from '../events.js';
+import type { Watermark } from '../freshness/watermark.js';
+import type { WriteRecorder } from '../freshness/write-recorder.js';
+import type { Lease } from '../pool/lease.js';
+import type { Server } from '../server.js';
+import { Setback } from '../setback.js';
+import { attempt } from './attempt.js';
+import type { Call } from './call.js';
+import { connectionLost, outcomeUnknown, transactionAborted } from './failures.js';
+import type { Route } from './route.js';
+
+/** A connection that one caller keeps: for a transaction, a cursor or its own state. Nothing on it is repeated. */
+export class Session {
+  readonly lease: Lease;
+
+  readonly #context: Context;
+  readonly #writes: WriteRecorder;
+  readonly #openedIn: readonly Watermark[];
+  /** While it opens, the router may still start over elsewhere. */
+  #route: Route | undefined;
+  /** The watermarks of writes that are not committed yet. */
+  #unrecorded: Set<Watermark> | undefined;
+
+  constructor(context: Context, writes: WriteRecorder, lease: Lease, route: Route) {
+    this.#context = context;
+    this.#writes = writes;
+    this.#route = route;
+    this.#openedIn = route.call.watermarks;
+    this.lease = lease;
+  }
+
+  get connection(): Connection {
+    return this.lease.connection;
+  }
+
+  get server(): Server {
+    return this.lease.server;
+  }
+
+  get hasUncommittedWrites(): boolean {
+    return this.#unrecorded !== undefined;
+  }
+
+  async open<T>(begin: (session: this) => Promise<T>): Promise<T> {
+    const result = await begin(this);
+    this.#route = undefined;
+    return result;
+  }
+
+  /** One at a time. */
+  run(call: Call): Promise<Result> {
+    return this.perform(call, () => this.lease.connection.run(call.statement));
+  }
+
+  /** The same for work that the caller sends by itself, such as a cursor's read or a COPY. */
+  async perform<T>(given: Call, send: () => Promise<T>): Promise<T> {
+    const { lease } = this;
+    const route = this.#route;
+    const call = route && !given.own ? route.call : given;
+    const reason: RouteReason = route?.reason ?? call.reason;
+    const inTransaction = lease.connection.transactionStatus !== 'idle';
+    lease.movable = route?.isMovable(lease.pool) ?? false;
+    let settling: Promise<unknown> | undefined;
+    let result: T;
+    try {
+      result = await attempt(this.#context, lease, call, reason, send);
+    } catch (error) {
+      throw error instanceof Setback && !route ? this.#explain(error, call, inTransaction) : error;
+    } finally {
+      settling = this.recordWrites(call);
+    }
+    if (settling) await settling;
+    return result;
+  }
+
+  /** Moves the watermarks if `call` may have committed anything. Call it when the statement has ended. */
+  recordWrites({ writes, watermarks, parsed }: Call): Promise<unknown> | undefined {
+    if (writes && this.lease.role === 'master') this.#unrecorded ??= new Set(this.#openedIn);
+    const unrecorded = this.#unrecorded;
+    if (!unrecorded) return undefined;
+    for (const watermark of watermarks) unrecorded.add(watermark);
+
+    const { control, commitsImplicitly, atomic, mayWrite } = parsed.analysis;
+    const idle = this.connection.transactionStatus === 'idle';
+    if (idle) this.#unrecorded = undefined;
+    const mayHaveCommitted = idle || control === 'end' || commitsImplicitly || (mayWrite && !atomic);
+    return mayHaveCommitted ? this.#writes.record(this.server, unrecorded) : undefined;
+  }
+
+  /** A transaction that is still open ends with the connection. */
+  release(): void {
+    this.lease.release();
+  }
+
+  #explain({ kind, cause }: Setback, { parsed, writes }: Call, inTransaction: boolean): unknown {
+    const { server, role } = this.lease;
+    if (kind === 'read-only' && role === 'master') server.monitor.request();
+    if (kind === 'read-only' || kind === 'conflict') return cause;
+
+    const { control, commitsImplicitly, atomic, mayWrite } = parsed.analysis;
+    const mayHaveCommitted = inTransaction ? control === 'end' || commitsImplicitly || (mayWrite && !atomic) : writes;
+    if (kind === 'lost' && role === 'master' && mayHaveCommitted) {
+      return outcomeUnknown(server, control === 'end' ? 'The end of the transaction' : 'The statement', cause);
+    }
+    return inTransaction ? transactionAborted(server, cause) : connectionLost(server, cause);
+  }
+}

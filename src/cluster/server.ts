@@ -1,0 +1,201 @@
+import type { Role } from '../drivers/driver.js';
+import { covers, type Position } from '../drivers/position.js';
+import type { Context } from './context.js';
+import type { Candidate, Fence } from './health/election.js';
+import { LagTracker } from './health/lag-tracker.js';
+import { type Health, Monitor, type Observation } from './health/monitor.js';
+import type { StatusCache } from './marks/status-cache.js';
+import { ConnectionPool } from './pool/connection-pool.js';
+import type { ServerSettings } from './settings.js';
+import { jitter } from './timing.js';
+
+const MAX_READMIT_JITTER_MS = 1000;
+
+/** One database server: its pools, its probes, and whether it is marked dead. */
+export class Server implements Candidate {
+  readonly settings: ServerSettings;
+  readonly name: string;
+  readonly address: string;
+  readonly listedAs: Role;
+  readonly weight: number;
+  readonly monitor: Monitor;
+  readonly lag: LagTracker;
+  readonly pools: ConnectionPool[] = [];
+
+  role: Role;
+  drained = false;
+  fence: Fence | undefined;
+  fenced = false;
+  writableSince = Number.POSITIVE_INFINITY;
+  /** It has been seen to follow another server since it was last a primary. */
+  replicating = false;
+  /** A position that a read waited for in vain. Until the server gets there, no read waits for it again. */
+  stuck: { readonly before: Position; readonly since: number } | undefined;
+
+  readonly #context: Context;
+  readonly #cache: StatusCache | undefined;
+  readonly #onChange: (server: Server, observation: Observation | undefined) => void;
+  /** While marked: a probe that is sent after this moment, and answered, readmits the server. */
+  #markedUntil: number | undefined;
+  #summonedAt = Number.POSITIVE_INFINITY;
+  #seen: Observation | undefined;
+  #timer: NodeJS.Timeout | undefined;
+  #closed = false;
+
+  /** `onChange` gets the observation when there is a new one. */
+  constructor(
+    context: Context,
+    settings: ServerSettings,
+    cache: StatusCache | undefined,
+    onChange: (server: Server, observation: Observation | undefined) => void,
+  ) {
+    this.#context = context;
+    this.#cache = cache;
+    this.#onChange = onChange;
+    this.settings = settings;
+    this.name = settings.name;
+    this.address = settings.address;
+    this.role = this.listedAs = settings.listedAs;
+    this.weight = settings.weight;
+    this.lag = new LagTracker(context.settings.maxLagMs);
+    this.monitor = new Monitor(context, settings.as[this.role].login, () => this.#probed());
+  }
+
+  get health(): Health {
+    return this.monitor.health;
+  }
+
+  get report(): Observation | undefined {
+    return this.monitor.observation;
+  }
+
+  get checkedAt(): number {
+    return this.monitor.checkedAt;
+  }
+
+  get marked(): boolean {
+    return this.#markedUntil !== undefined;
+  }
+
+  pool(role: Role): ConnectionPool {
+    for (const pool of this.pools) if (pool.role === role) return pool;
+    const pool = new ConnectionPool(this.#context, this, role);
+    this.pools.push(pool);
+    return pool;
+  }
+
+  hasApplied(position: Position): boolean {
+    const applied = this.report?.applied;
+    return applied !== undefined && covers(applied, position);
+  }
+
+  start(): void {
+    this.monitor.request();
+    this.#schedule();
+  }
+
+  /** Takes it out of use. Work under way is left alone, since the mark may be another process's mistake. */
+  markFor(ms: number): void {
+    const wasMarked = this.marked;
+    this.#markedUntil = performance.now() + ms + Math.random() * Math.min(ms / 4, MAX_READMIT_JITTER_MS);
+    this.#schedule();
+    if (wasMarked) return;
+    const error = this.monitor.error instanceof Error ? { error: this.monitor.error } : {};
+    this.#context.events.emit('serverDown', { server: this.name, role: this.role, ...error });
+  }
+
+  /** Lets the next answered probe end the mark, at most `withinMs` from now. */
+  shortenMark(withinMs: number): void {
+    if (this.#markedUntil === undefined) return;
+    this.#markedUntil = Math.min(this.#markedUntil, performance.now() + Math.random() * withinMs);
+    this.#schedule();
+  }
+
+  /** A caller has nowhere else to go: an answer to any probe sent after `since` ends the mark. */
+  summon(since: number): void {
+    if (this.marked) this.#summonedAt = Math.min(this.#summonedAt, since);
+  }
+
+  readmit(): void {
+    if (!this.marked) return;
+    this.#markedUntil = undefined;
+    this.#cache?.clearDead(this.address);
+    this.#schedule();
+    this.#context.events.emit('serverUp', { server: this.name, role: this.role });
+  }
+
+  setRole(role: Role): void {
+    if (role === this.role) return;
+    this.role = role;
+    for (const pool of this.pools) if (pool.role !== role) pool.retireAll();
+  }
+
+  setFenced(fenced: boolean): void {
+    const begins = fenced && !this.fenced;
+    this.fenced = fenced;
+    if (begins) this.#dropConnections(new Error(`${this.name} has been replaced as the master`));
+  }
+
+  async close(reason: Error): Promise<void> {
+    this.#closed = true;
+    clearTimeout(this.#timer);
+    await Promise.all([this.monitor.close(), ...this.pools.map((pool) => pool.close(reason))]);
+  }
+
+  /** A marked server is spared probes, unless it could be the one that was promoted. */
+  #schedule(): void {
+    const { healthCheckIntervalMs, followPromotion } = this.#context.settings;
+    const interval = jitter(healthCheckIntervalMs * 0.8, 0.25);
+    const markLeft = (this.#markedUntil ?? 0) - performance.now();
+    clearTimeout(this.#timer);
+    if (this.#closed) return;
+    const delay = markLeft <= 0 ? interval : followPromotion ? Math.min(markLeft, interval) : markLeft;
+    this.#timer = setTimeout(() => this.start(), Math.ceil(delay) + 1).unref();
+  }
+
+  #probed(): void {
+    const { health, observation, checkedAt, error } = this.monitor;
+    const news = observation === this.#seen ? undefined : observation;
+    if (news) this.#absorb(news);
+    if (health !== 'up' || !observation?.writable) this.writableSince = Number.POSITIVE_INFINITY;
+    else this.writableSince = Math.min(this.writableSince, observation.askedAt);
+
+    const markRanOut = this.#markedUntil !== undefined && checkedAt >= this.#markedUntil;
+    if (health === 'dead') {
+      this.#dropConnections(error as Error);
+      if (!this.marked || markRanOut) {
+        const ms = this.#context.settings.serverRetryIntervalMs;
+        this.#cache?.markDead(this.address, ms);
+        this.markFor(ms);
+      }
+    } else if ((markRanOut || checkedAt > this.#summonedAt) && (health === 'up' || health === 'refused')) {
+      this.readmit();
+    }
+    if (checkedAt > this.#summonedAt) this.#summonedAt = Number.POSITIVE_INFINITY;
+    this.#onChange(this, news);
+  }
+
+  #absorb(now: Observation): void {
+    const before = this.#seen;
+    this.#seen = now;
+    if (now.primary) this.replicating = false;
+    else if (before?.progress && now.progress && !before.primary)
+      this.replicating ||= !covers(before.progress, now.progress);
+    if (this.stuck && this.hasApplied(this.stuck.before)) this.stuck = undefined;
+
+    if (before?.writable && !now.writable) {
+      for (const pool of this.pools.filter(({ role }) => role === 'master')) {
+        pool.turnAway(new Error(`${this.name} has turned read-only`));
+        pool.retireAll();
+      }
+    }
+    // Whether a promoted slave is writable may depend on who asks.
+    const { login } = this.settings.as.master;
+    if (this.#context.settings.followPromotion && now.primary && this.monitor.login !== login)
+      this.monitor.renew(login);
+  }
+
+  #dropConnections(reason: Error): void {
+    for (const pool of this.pools) pool.destroyAll(reason);
+  }
+}

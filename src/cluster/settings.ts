@@ -1,0 +1,55 @@
+import type { Endpoint, Role, Row } from '../drivers/driver.js';
+import type { Params } from '../sql/placeholders.js';
+import type { RedisClient } from './marks/redis-link.js';
+
+export type Password = string | (() => string | Promise<string>);
+
+/** An endpoint whose password may still have to be fetched. */
+export interface Login extends Omit<Endpoint, 'password'> {
+  readonly password?: Password;
+  /** As `sslmode=prefer` asks: go without TLS if the server will not have it. */
+  readonly sslOptional?: boolean;
+}
+
+export interface ServerSettings {
+  readonly name: string;
+  /** `host:port`, by which all processes know the server. */
+  readonly address: string;
+  readonly listedAs: Role;
+  readonly weight: number;
+  /** For each role, since a promoted slave is used with the master's credentials. */
+  readonly as: Readonly<Record<Role, { readonly login: Login; readonly poolSize: number }>>;
+}
+
+/** A connection that has just opened, before any caller gets it. */
+export interface NewConnection {
+  readonly server: string;
+  readonly role: Role;
+  /** The driver's own connection object. */
+  readonly raw: unknown;
+  query<R = Row>(sql: string, params?: Params): Promise<R[]>;
+  execute(sql: string, params?: Params): Promise<{ affectedRows: number }>;
+}
+
+/** The options of a manager, checked and with their defaults filled in. */
+export interface ClusterSettings {
+  readonly servers: readonly ServerSettings[];
+  readonly shuffleMasters: boolean;
+  readonly enableSlaves: boolean;
+  readonly fallbackToMaster: boolean;
+  readonly followPromotion: boolean;
+  readonly behindPooler: boolean;
+  /** See `ConnectOptions.native`. */
+  readonly native: boolean;
+  readonly serverStatusCache?: string | RedisClient;
+  readonly serverRetryIntervalMs: number;
+  readonly healthCheckIntervalMs: number;
+  readonly connectTimeoutMs: number;
+  readonly poolTimeoutMs: number;
+  readonly idleTimeoutMs: number;
+  readonly maxLifetimeMs: number;
+  readonly failoverTimeoutMs: number;
+  readonly maxLagMs: number;
+  readonly catchUpWaitMs: number;
+  afterOpen?(connection: NewConnection): unknown;
+}

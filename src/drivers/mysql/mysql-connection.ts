@@ -1,0 +1,221 @@
+import type { EventEmitter } from 'node:events';
+import type { Socket } from 'node:net';
+import type mysql from 'mysql2';
+import type { Connection, ConnectOptions, Cursor, Endpoint, Fault, Report, Result, Statement } from '../driver.js';
+import { codeOf } from '../network-errors.js';
+import { OptionalQuery } from '../optional-query.js';
+import { SocketConnection } from '../socket-connection.js';
+import { endsSession, errnoOf, faultOf, TOO_MANY_PREPARED } from './faults.js';
+import { MysqlCursor } from './mysql-cursor.js';
+import { MARIADB_POSITION_SQL, MYSQL_POSITION_SQL, ROLE_SQL, type TextRow, toReport } from './report.js';
+import { type Fields, toResult } from './results.js';
+
+export type Library = typeof mysql;
+
+/** What a drop-in pool puts in `Statement.native`. `Result.native` is then mysql2's `[rows, fields]`. */
+export interface NativeCall {
+  readonly method: 'query' | 'execute';
+  /** mysql2's own options, with `sql` and `values` among them. */
+  readonly options: mysql.QueryOptions;
+}
+
+type Callback = (error: Error | null, answer: unknown, fields: Fields) => void;
+
+/** mysql2's connection, with the members that its typings leave out or overload past use. */
+type Client = Omit<mysql.Connection, 'query' | 'execute'> & {
+  readonly stream: Socket;
+  readonly serverStatus: number;
+  readonly _statements: { readonly size: number; evict(count: number): void };
+  query(options: string | mysql.QueryOptions, callback?: Callback): EventEmitter;
+  execute(options: mysql.QueryOptions, callback?: Callback): EventEmitter;
+};
+
+const IN_TRANSACTION = 1;
+const AUTOCOMMIT = 2;
+
+/** The server's own limit, 16,382 by default, is shared by all connections. */
+const MAX_PREPARED = 100;
+
+/** Overrides whatever the user's options would do to the shape of our own rows. */
+const AS_TEXT = { rowsAsArray: false, nestTables: false, typeCast: (field: mysql.TypeCastField) => field.string() };
+
+export class MysqlConnection extends SocketConnection implements Connection {
+  readonly #library: Library;
+  readonly #client: Client;
+  readonly #positions = new OptionalQuery();
+  #positionSql = MYSQL_POSITION_SQL;
+
+  constructor(library: Library, endpoint: Endpoint, options: ConnectOptions) {
+    super(options);
+    this.#library = library;
+    const { host, port, database, username, password, ssl, driverOptions } = endpoint;
+    // Pipelining turns LOAD DATA LOCAL off, which a drop-in pool's caller may ask for with any statement.
+    const mayLoadFiles = !options.readOnly && (options.native || 'infileStreamFactory' in driverOptions);
+    this.#client = library.createConnection({
+      ...(options.native ? {} : { supportBigNumbers: true, maxPreparedStatements: MAX_PREPARED }),
+      pipelining: !options.behindPooler && !mayLoadFiles,
+      ...driverOptions,
+      ...(host.startsWith('/') ? { socketPath: host } : { host, port }),
+      database,
+      user: username,
+      password,
+      ssl: toSslOptions(ssl, options.native),
+      connectTimeout: 0,
+    }) as unknown as Client;
+    this.#client.on('error', (error) => this.destroy(error));
+    // mysql2 passes no IP address to TLS, which would then check the certificate against "localhost".
+    if (ssl && !options.native) Object.assign(this.socket, { _host: host });
+  }
+
+  get raw(): unknown {
+    return this.#client;
+  }
+
+  /** With autocommit off, every statement is in a transaction. */
+  get transactionStatus(): Connection['transactionStatus'] {
+    return (this.#client.serverStatus & (IN_TRANSACTION | AUTOCOMMIT)) === AUTOCOMMIT ? 'idle' : 'open';
+  }
+
+  protected get socket(): Socket {
+    return this.#client.stream;
+  }
+
+  protected async handshake(): Promise<void> {
+    await this.request<void>((resolve, reject) => this.#client.connect((error) => (error ? reject(error) : resolve())));
+    const [row = {}] = await this.#ask(ROLE_SQL);
+    ({ instance: this.instance, writable: this.openedWritable } = toReport(row));
+    if (row.version?.includes('MariaDB')) this.#positionSql = MARIADB_POSITION_SQL;
+    // A proxy makes up connection ids of its own.
+    if (Number(row.session) === this.#client.threadId) this.sessionId = this.#client.threadId;
+    if (!(this.#client.serverStatus & AUTOCOMMIT)) await this.#ask('SET autocommit = 1');
+    if (this.options.readOnly) await this.#ask('SET SESSION TRANSACTION READ ONLY');
+  }
+
+  protected sayGoodbye(): void {
+    this.#client.end(() => undefined);
+  }
+
+  run(statement: Statement): Promise<Result> {
+    return this.request((resolve, reject) => {
+      const send = (retried: boolean): unknown =>
+        this.#send(statement, (error, answer, fields) => {
+          if (!error) {
+            resolve(statement.native ? nativeResult(answer, fields) : toResult(answer, fields));
+          } else if (errnoOf(error) === TOO_MANY_PREPARED && !retried) {
+            // Nothing ran. Giving back this connection's statements makes room.
+            this.#client._statements.evict(this.#client._statements.size);
+            send(true);
+          } else {
+            this.#fail(error, statement, reject);
+          }
+        });
+      send(false);
+    });
+  }
+
+  pipeline(statements: readonly Statement[]): Promise<Result>[] {
+    const { socket } = this;
+    socket.cork();
+    const results = statements.map((statement) => this.run(statement));
+    // mysql2 writes all but the first in a tick that it has just queued.
+    process.nextTick(() => socket.uncork());
+    return results;
+  }
+
+  openCursor(statement: Statement): Cursor {
+    const inTransaction = this.transactionStatus !== 'idle';
+    return new MysqlCursor(
+      {
+        request: (send) => this.request(send),
+        pause: () => this.#client.pause(),
+        resume: () => this.#client.resume(),
+        fail: (error) => new Promise((_, reject) => this.#fail(error, statement, reject)),
+        abandon: () => {
+          // A hang-up would undo a transaction, or a write that is still returning rows.
+          if (!inTransaction && this.options.readOnly) this.destroy(new Error('A cursor was closed early'));
+        },
+      },
+      this.#send(statement),
+    );
+  }
+
+  async cancel(_signal: AbortSignal, connect: () => Promise<Connection>): Promise<void> {
+    const other = await connect();
+    try {
+      // Behind a balancer the same id may be a stranger's session on another server.
+      if (other.instance !== this.instance) return;
+      await other.run({ text: `KILL QUERY ${this.#client.threadId}`, values: [], preparable: false });
+    } finally {
+      await other.close();
+    }
+  }
+
+  faultOf(error: unknown): Fault {
+    return this.isEndedBy(error) ? 'lost' : faultOf(error);
+  }
+
+  async inspect(): Promise<Report> {
+    const rows = await this.#positions.attempt(this, () => this.#ask(this.#positionSql));
+    const [row = {}] = rows ?? (await this.#ask(ROLE_SQL));
+    return toReport(row);
+  }
+
+  async idleSessions(ids: readonly number[]): Promise<number[]> {
+    const rows = await this.#ask(
+      `SELECT id AS id FROM information_schema.processlist WHERE id IN (${ids.join()}) AND command <> 'Sleep'`,
+    );
+    return ids.filter((id) => !rows.some((row) => Number(row.id) === id));
+  }
+
+  async #ask(sql: string): Promise<TextRow[]> {
+    const call: NativeCall = { method: 'query', options: { sql, ...AS_TEXT } };
+    const { native } = await this.run({ text: sql, values: [], preparable: true, native: call });
+    return (native as [TextRow[]])[0];
+  }
+
+  #send({ text: sql, values, preparable, native }: Statement, callback?: Callback): EventEmitter {
+    if (native) {
+      const { method, options } = native as NativeCall;
+      return this.#client[method](options, callback);
+    }
+    // Queries are prepared even without values, so that their results have the same types either way.
+    if (values.length === 0 && !preparable) return this.#client.query({ sql, namedPlaceholders: false }, callback);
+    const options = { sql, values: values.map(this.#toParameter) } as mysql.QueryOptions;
+    const command = this.#client.execute(options, callback);
+    if (this.options.behindPooler) command.once('end', () => this.closed || this.#client.unprepare(sql));
+    return command;
+  }
+
+  /** mysql2 sends a bigint as a string, which the server's arithmetic turns into a double. */
+  readonly #toParameter = (value: unknown): unknown =>
+    typeof value === 'bigint' && value === BigInt.asIntN(64, value)
+      ? this.#library.TypedParameter.BIGINT(value)
+      : value;
+
+  #fail(error: Error, statement: Statement, reject: (error: Error) => void): void {
+    if (errnoOf(error) > 0 && !endsSession(error) && (this.transactionStatus !== 'idle' || !statement.preparable)) {
+      // An error packet has no status, and a deadlock ends the transaction.
+      this.#client.query('DO 0', (lost) => {
+        reject(error);
+        if (lost) this.destroy(lost);
+      });
+      return;
+    }
+    reject(error);
+    if (endsSession(error)) this.destroy(error);
+    // At its own `timeout` mysql2 gives up, while the server works on.
+    if (codeOf(error) === 'PROTOCOL_SEQUENCE_TIMEOUT') this.destroy(new Error('The driver abandoned a statement'));
+  }
+}
+
+function nativeResult(answer: unknown, fields: Fields): Result {
+  return { rows: [], affectedRows: 0, insertId: undefined, native: [answer, fields] };
+}
+
+/** mysql2 checks the host name only when told to, and writes to the object that it is given. */
+function toSslOptions(ssl: Endpoint['ssl'], native: boolean): mysql.ConnectionOptions['ssl'] {
+  if (!ssl) return undefined;
+  const options = ssl === true ? {} : ssl;
+  const verifyIdentity = !native && options.rejectUnauthorized !== false && !options.checkServerIdentity;
+  return { verifyIdentity, ...options } as mysql.SslOptions;
+}

@@ -1,0 +1,22 @@
+/** Local trouble, such as EMFILE or a failing resolver, is left out: it says nothing about the server. */
+const UNREACHABLE = new Set([
+  'ECONNREFUSED',
+  'ECONNRESET',
+  'ECONNABORTED',
+  'EPIPE',
+  'ETIMEDOUT',
+  'EHOSTUNREACH',
+  'EHOSTDOWN',
+  'ENETUNREACH',
+  'ENOTFOUND',
+  'ENOENT',
+]);
+
+export function codeOf(error: unknown): string {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' ? code : '';
+}
+
+export function isNetworkError(error: unknown): boolean {
+  return UNREACHABLE.has(codeOf(error));
+}

@@ -1,0 +1,128 @@
+import type { Login, ServerSettings } from '../../cluster/settings.js';
+import type { Role } from '../../drivers/driver.js';
+import type { Engine } from '../../drivers/engines.js';
+import { type Check, checkOptions, integer, invalid, isObject, OBJECT, STRING } from './checks.js';
+import type { ConnectionManagerOptions, ServerOptions, SharedServerOptions } from './options.js';
+import { parseUrl } from './url.js';
+
+const SHARED: Readonly<Record<keyof SharedServerOptions, Check>> = {
+  username: STRING,
+  password: ['a string or a function', (value) => typeof value === 'string' || typeof value === 'function'],
+  weight: ['a number above 0', (value) => Number.isFinite(value) && (value as number) > 0],
+  poolSize: integer(1),
+  ssl: ['true, false or an object', (value) => typeof value === 'boolean' || isObject(value)],
+  driverOptions: OBJECT,
+};
+const SERVER: Readonly<Record<keyof ServerOptions, Check>> = {
+  url: STRING,
+  name: ['a string that is not empty', (value) => typeof value === 'string' && value.trim() !== ''],
+  ...SHARED,
+};
+
+/** They would send a connection somewhere else than the server's name and marks say, or be overridden unseen. */
+const NOT_DRIVER_OPTIONS = [
+  'host',
+  'port',
+  'socketPath',
+  'connectionString',
+  'uri',
+  'database',
+  'user',
+  'password',
+  'ssl',
+];
+
+interface Entry {
+  readonly where: string;
+  readonly engine: Engine;
+  readonly listedAs: Role;
+  readonly name: string | undefined;
+  readonly weight: number;
+  readonly poolSize: number;
+  readonly login: Login;
+}
+
+/** Masters first. A server's own fields outrank its URL, which outranks the shared ones. */
+export function resolveServers(options: ConnectionManagerOptions): { engine: Engine; servers: ServerSettings[] } {
+  const entries = [
+    ...resolveList(options.masters, 'master', options.masterConfig),
+    ...resolveList(options.slaves ?? [], 'slave', options.slaveConfig),
+  ];
+  const first = entries[0] as Entry;
+  const stranger = entries.find(({ engine }) => engine !== first.engine);
+  if (stranger) {
+    const mix = `${first.where} is ${first.engine.name} and ${stranger.where} is ${stranger.engine.name}`;
+    throw invalid(`${mix}. All the servers of one manager must run the same engine.`);
+  }
+  const servers: ServerSettings[] = [];
+  for (const entry of entries) {
+    const { listedAs, weight, login, poolSize } = entry;
+    const address = addressOf(login);
+    const own = { login, poolSize };
+    const master = listedAs === 'master' ? own : { login: promoted(login, first.login), poolSize: first.poolSize };
+    servers.push({ name: nameOf(entry, address, servers), address, listedAs, weight, as: { master, slave: own } });
+  }
+  return { engine: first.engine, servers };
+}
+
+function resolveList(
+  list: ConnectionManagerOptions['masters'],
+  listedAs: Role,
+  shared: SharedServerOptions = {},
+): Entry[] {
+  checkOptions(shared, SHARED, `${listedAs}Config`, `${listedAs}Config.`);
+  return Array.from(list, (given, index) => {
+    const where = `${listedAs}s[${index}]`;
+    if (typeof given !== 'string' && !isObject(given)) {
+      const hint = given === undefined ? ' It is undefined: is an environment variable missing?' : '';
+      throw invalid(`${where} must be a URL, a DSN or an object with a url.${hint}`);
+    }
+    const own: ServerOptions = typeof given === 'string' ? { url: given } : given;
+    checkOptions(own, SERVER, where, `${where}.`);
+    if (own.url === undefined) throw invalid(`${where} has no url.`);
+    const { engine, login: url } = parseUrl(own.url, where);
+
+    const driverOptions = Object.freeze({ ...shared.driverOptions, ...url.driverOptions, ...own.driverOptions });
+    const misplaced = NOT_DRIVER_OPTIONS.find((key) => key in driverOptions);
+    if (misplaced)
+      throw invalid(`driverOptions of ${where} may not set "${misplaced}". Put it in the URL, or beside it.`);
+    const login: Login = {
+      ...url,
+      ...tlsOf(own, url, shared),
+      username: own.username ?? url.username ?? shared.username,
+      password: own.password ?? url.password ?? shared.password,
+      driverOptions,
+    };
+    const weight = own.weight ?? shared.weight ?? 1;
+    return { where, engine, listedAs, login, weight, name: own.name, poolSize: own.poolSize ?? shared.poolSize ?? 10 };
+  });
+}
+
+/** A URL that asks for TLS does not throw away the shared certificates, or the checks that they imply. */
+function tlsOf(own: SharedServerOptions, url: Login, shared: SharedServerOptions): Pick<Login, 'ssl' | 'sslOptional'> {
+  if (own.ssl !== undefined) return { ssl: own.ssl, sslOptional: false };
+  if (typeof url.ssl !== 'object' || !shared.ssl) return { ssl: url.ssl ?? shared.ssl };
+  const { rejectUnauthorized: _, ...fromUrl } = url.ssl;
+  return { ssl: { ...(shared.ssl === true ? {} : shared.ssl), ...fromUrl }, sslOptional: false };
+}
+
+function promoted(slave: Login, { username, password, driverOptions }: Login): Login {
+  const { stream: _, ...portable } = driverOptions;
+  const { stream } = slave.driverOptions;
+  return { ...slave, username, password, driverOptions: stream ? { ...portable, stream } : portable };
+}
+
+function addressOf({ host, port, database }: Login): string {
+  if (!host) return database ?? '';
+  return `${host.includes(':') ? `[${host}]` : host}:${port}`;
+}
+
+/** One server may be listed in both roles under one name. Within a role, names differ. */
+function nameOf({ name, listedAs, where }: Entry, address: string, earlier: readonly ServerSettings[]): string {
+  const taken = (candidate: string): boolean =>
+    earlier.some((other) => other.name === candidate && (other.listedAs === listedAs || other.address !== address));
+  if (name !== undefined && taken(name)) throw invalid(`${where} has the name "${name}", which another server has.`);
+  let unique = name ?? address;
+  for (let count = 2; taken(unique); count++) unique = `${address}#${count}`;
+  return unique;
+}

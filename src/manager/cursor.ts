@@ -1,0 +1,73 @@
+import type { Call } from '../cluster/routing/call.js';
+import type { Deadline } from '../cluster/routing/deadline.js';
+import type { Session } from '../cluster/routing/session.js';
+import type { Cursor } from '../drivers/driver.js';
+import type { Binding, Dispatcher, Request } from './dispatcher.js';
+import { RowFetcher } from './row-fetcher.js';
+import { Turns } from './turns.js';
+
+/** A cursor's deadline applies to each fetch, since the time between fetches is its reader's. */
+export async function openCursor(dispatcher: Dispatcher, request: Request, binding: Binding): Promise<Cursor> {
+  const { ambient, workload, router } = dispatcher;
+  const scope = ambient.current;
+  const level = dispatcher.levelOf(binding, scope);
+  level?.checkOpen();
+  const job = level?.job ?? workload.start(scope.job, false);
+  const step = async <T>(fn: (deadline: Deadline | undefined) => Promise<T>): Promise<T> => {
+    level?.checkOpen();
+    workload.enter(job);
+    let deadline: Deadline | undefined;
+    try {
+      deadline = dispatcher.deadlineOf(request);
+      return await fn(deadline);
+    } finally {
+      deadline?.dispose();
+      workload.leave();
+    }
+  };
+  const callOf = (deadline: Deadline | undefined): Call => dispatcher.callOf(request, binding, scope, level, deadline);
+
+  if (level) {
+    const fetcher = await step((deadline) => level.openCursor(callOf(deadline)));
+    const close = (): Promise<void> => level.transaction.closeCursor(fetcher);
+    return closingOnError({ read: (count) => step((deadline) => level.readCursor(fetcher, count, deadline)), close });
+  }
+
+  let session: Session | undefined;
+  const free = (): void => {
+    session?.release();
+    session = undefined;
+    workload.finish(job);
+  };
+  let fetcher: RowFetcher;
+  try {
+    [session, fetcher] = await step((deadline) => {
+      const call = callOf(deadline);
+      return router.hold(call, (held) => RowFetcher.open(held, call));
+    });
+  } catch (error) {
+    free();
+    throw error;
+  }
+  const turns = new Turns();
+  const inTurn = <T>(fn: () => Promise<T>): Promise<T> => turns.run(fn).finally(() => fetcher.active || free());
+  if (!fetcher.active) free();
+  return closingOnError({
+    read: (count) =>
+      inTurn(() =>
+        fetcher.active ? step((deadline) => fetcher.read(count, deadline)) : fetcher.read(count, undefined),
+      ),
+    close: () => inTurn(() => fetcher.close()),
+  });
+}
+
+function closingOnError({ read, close }: Cursor): Cursor {
+  return {
+    close,
+    read: (count) =>
+      read(count).catch(async (error) => {
+        await close();
+        throw error;
+      }),
+  };
+}

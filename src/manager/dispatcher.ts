@@ -1,0 +1,136 @@
+import { EventEmitter } from 'node:events';
+import { Cluster } from '../cluster/cluster.js';
+import type { ClusterEvents, RouteReason } from '../cluster/events.js';
+import type { Call } from '../cluster/routing/call.js';
+import { Deadline } from '../cluster/routing/deadline.js';
+import { Router } from '../cluster/routing/router.js';
+import type { QueryOptions } from '../dao/executor.js';
+import type { Cursor, Result, Role, Statement } from '../drivers/driver.js';
+import type { Dialect } from '../sql/dialects/dialect.js';
+import type { Params } from '../sql/placeholders.js';
+import { type ParsedSql, SqlParser } from '../sql/sql-parser.js';
+import { type Check, checkOptions, milliseconds } from './config/checks.js';
+import type { Settings } from './config/settings.js';
+import { openCursor } from './cursor.js';
+import { Ambient, type Scope } from './scope.js';
+import type { Level } from './transactions/level.js';
+import { Workload } from './workload.js';
+
+/** A statement as its caller gave it. */
+export interface Request {
+  readonly parsed: ParsedSql;
+  readonly statement: Statement;
+  /** It came through `execute()`, and goes to a master whatever its text. */
+  readonly execute: boolean;
+  readonly options?: QueryOptions | undefined;
+}
+
+/** What the object that a statement was called on adds: `db.master`, `db.slave` or a transaction. */
+export interface Binding {
+  readonly route?: Role;
+  readonly level?: Level;
+}
+
+const QUERY_OPTIONS: Readonly<Record<keyof QueryOptions, Check>> = {
+  timeoutMs: milliseconds(1),
+  signal: ['an AbortSignal', (value) => typeof (value as AbortSignal | null)?.throwIfAborted === 'function'],
+};
+
+/** The one door for statements from the API, the DAO and the drop-in pools. It applies the scope around them. */
+export class Dispatcher {
+  readonly settings: Settings;
+  readonly dialect: Dialect;
+  readonly parser: SqlParser;
+  readonly events: ClusterEvents = new EventEmitter();
+  readonly cluster: Cluster;
+  readonly router: Router;
+  readonly ambient: Ambient;
+  readonly workload = new Workload();
+  /** Told of a user's callback that threw where no caller can be. */
+  readonly onCallbackError: (error: unknown) => void;
+
+  constructor(settings: Settings, onCallbackError: (error: unknown) => void) {
+    const driver = settings.engine.createDriver();
+    const detached = <T>(fn: () => T): T => this.ambient.run(this.ambient.outermost, fn);
+    this.settings = settings;
+    this.onCallbackError = onCallbackError;
+    this.dialect = driver.dialect;
+    this.parser = new SqlParser(driver.dialect, settings.writeFunctions);
+    this.cluster = new Cluster({ settings, driver, parser: this.parser, events: this.events, detached });
+    this.router = new Router(this.cluster);
+    this.ambient = new Ambient(settings.readYourWrites ? [this.cluster.watermark] : []);
+  }
+
+  request(sql: string, params: Params | undefined, execute: boolean, options?: QueryOptions): Request {
+    if (options !== undefined) checkOptions(options, QUERY_OPTIONS, "the statement's options");
+    const parsed = this.parser.parse(sql);
+    const { text, values } = parsed.bind(params);
+    return { parsed, statement: { text, values, preparable: parsed.analysis.preparable }, execute, options };
+  }
+
+  async run(request: Request, binding: Binding): Promise<Result> {
+    const scope = this.ambient.current;
+    const level = this.levelOf(binding, scope);
+    level?.checkOpen();
+    this.workload.enter(level?.job ?? scope.job);
+    let deadline: Deadline | undefined;
+    try {
+      deadline = this.deadlineOf(request);
+      const call = this.callOf(request, binding, scope, level, deadline);
+      return await (level ? level.run(call) : this.router.run(call));
+    } catch (error) {
+      // Errors are made where the socket is read. This gives them the stack of the caller that awaits us.
+      if (error instanceof Error && error !== request.options?.signal?.reason) Error.captureStackTrace(error);
+      throw error;
+    } finally {
+      deadline?.dispose();
+      this.workload.leave();
+    }
+  }
+
+  cursor(request: Request, binding: Binding): Promise<Cursor> {
+    return openCursor(this, request, binding);
+  }
+
+  /** The transaction that a statement joins, if any. A forced route leaves one that is on the other side. */
+  levelOf({ route, level }: Binding, { transaction }: Scope): Level | undefined {
+    // An outer `tx`, used inside a nested transaction, means the nested one: otherwise each would wait for the other.
+    if (level) return transaction?.isOpen && transaction.isWithin(level) ? transaction : level;
+    return route && transaction?.transaction.route !== route ? undefined : transaction;
+  }
+
+  deadlineOf({ options }: Request): Deadline | undefined {
+    const timeoutMs = options?.timeoutMs ?? this.settings.queryTimeoutMs;
+    const signal = options?.signal;
+    return timeoutMs === undefined && !signal ? undefined : new Deadline(timeoutMs, signal);
+  }
+
+  callOf(request: Request, { route }: Binding, scope: Scope, level?: Level, deadline?: Deadline): Call {
+    const { parsed, statement, execute } = request;
+    const { pin, watermarks } = scope;
+    const read = parsed.analysis.read && !execute;
+    const target = route ?? (read && !pin ? 'slave' : 'master');
+    let reason: RouteReason = read ? 'read' : 'write';
+    if (level) reason = 'transaction';
+    else if (route === 'slave' || (read && target === 'master')) reason = 'forced';
+    const writes = execute || parsed.analysis.mayWrite;
+    return { parsed, statement, writes, target, reason, pin, watermarks, deadline, own: false };
+  }
+
+  /** A statement of ours, such as BEGIN or COMMIT. */
+  ownCall(text: string, { pin, watermarks }: Scope, target: Role = 'master'): Call {
+    const parsed = this.parser.parse(text);
+    const statement = { text, values: [], preparable: false };
+    return {
+      parsed,
+      statement,
+      writes: false,
+      target,
+      reason: 'transaction',
+      pin,
+      watermarks,
+      deadline: undefined,
+      own: true,
+    };
+  }
+}

@@ -1,0 +1,240 @@
+import type { Call } from '../../cluster/routing/call.js';
+import type { Deadline } from '../../cluster/routing/deadline.js';
+import { transactionAborted } from '../../cluster/routing/failures.js';
+import type { Result, Row } from '../../drivers/driver.js';
+import { SplitPoolError } from '../../errors.js';
+import type { Dispatcher } from '../dispatcher.js';
+import { RowFetcher } from '../row-fetcher.js';
+import { Turns } from '../turns.js';
+import type { Job } from '../workload.js';
+import { Hooks, type Outcome } from './hooks.js';
+import type { ServerTransaction } from './server-transaction.js';
+
+/**
+ * One level of a transaction: the outermost, or a savepoint.
+ *
+ * A rollback to a savepoint undoes all that ran since, whoever ran it. So a level has one nested level at a time,
+ * and its own statements wait while that one's callback runs.
+ */
+export class Level {
+  readonly transaction: ServerTransaction;
+  readonly job: Job;
+  readonly hooks: Hooks<Level>;
+  readonly parent: Level | undefined;
+  /** Its owner ends it, and not the return of a callback. */
+  readonly isHandle: boolean;
+
+  readonly #dispatcher: Dispatcher;
+  readonly #depth: number;
+  /** At `committing`, statements that are already in line still run. */
+  #state: 'open' | 'committing' | 'closed' = 'open';
+  #gate: Turns | undefined;
+  #child: Level | undefined;
+
+  constructor(dispatcher: Dispatcher, transaction: ServerTransaction, job: Job, isHandle: boolean, parent?: Level) {
+    this.#dispatcher = dispatcher;
+    this.isHandle = isHandle;
+    this.#depth = parent ? parent.#depth + 1 : 0;
+    this.transaction = transaction;
+    this.job = job;
+    this.parent = parent;
+    this.hooks = parent?.hooks ?? new Hooks();
+  }
+
+  get isOpen(): boolean {
+    return this.#state === 'open';
+  }
+
+  isWithin(other: Level): boolean {
+    return this === other || (this.parent?.isWithin(other) ?? false);
+  }
+
+  checkOpen(): void {
+    if (this.#state !== 'open') throw this.#closedError();
+  }
+
+  run(call: Call): Promise<Result> {
+    return this.#statement(call, () => this.transaction.session.run(call));
+  }
+
+  openCursor(call: Call): Promise<RowFetcher> {
+    const { transaction } = this;
+    return this.#statement(call, async () => transaction.adoptCursor(await RowFetcher.open(transaction.session, call)));
+  }
+
+  readCursor(fetcher: RowFetcher, count: number, deadline: Deadline | undefined): Promise<Row[]> {
+    const read = (): Promise<Row[]> => this.#perform(undefined, () => fetcher.read(count, deadline));
+    return fetcher.active ? this.transaction.inTurn(read, deadline, fetcher) : fetcher.read(count, deadline);
+  }
+
+  async nest(isHandle: boolean): Promise<Level> {
+    this.checkOpen();
+    this.#gate ??= new Turns({ ms: this.#dispatcher.settings.poolTimeoutMs, error: () => this.#waitError() });
+    const wait = this.#gate.take();
+    if (wait) await wait;
+    const { transaction } = this;
+    const child = new Level(this.#dispatcher, transaction, this.job, isHandle, this);
+    try {
+      this.checkOpen();
+      this.#child = child;
+      await transaction.inTurn(async () => {
+        child.checkOpen();
+        if (transaction.failure) throw transaction.failure;
+        await transaction.send(`SAVEPOINT ${child.#savepoint}`);
+        transaction.savepoints.push(child.#savepoint);
+      });
+      child.checkOpen();
+      return child;
+    } catch (error) {
+      this.#dismissChild();
+      throw error;
+    }
+  }
+
+  async commit(): Promise<void> {
+    this.checkOpen();
+    const { transaction } = this;
+    const unfinished = this.#child?.isOpen ? this.#child : undefined;
+    if (unfinished?.isHandle) {
+      await this.rollBack();
+      throw transactionAborted(transaction.session.server, new Error('a nested transaction was still open at commit'));
+    }
+    this.#close('committing');
+    let outcome: Outcome = 'aborted';
+    try {
+      await transaction.inTurn(
+        async () => {
+          try {
+            if (this.#state === 'closed') throw this.#closedError();
+            if (unfinished) await unfinished.#undo();
+            if (transaction.failure) throw transaction.failure;
+            await this.#keep();
+            outcome = 'committed';
+          } catch (error) {
+            if ((error as SplitPoolError).code === 'OUTCOME_UNKNOWN') outcome = 'unknown';
+            await this.#undo();
+            throw error;
+          }
+        },
+        undefined,
+        this.parent ? undefined : 'none',
+      );
+    } finally {
+      this.#state = 'closed';
+      if (unfinished) await unfinished.#runHooks('rolled-back');
+      await this.#finish(outcome);
+    }
+  }
+
+  /** Does nothing once it has ended. Never fails: a transaction that will not roll back loses its connection. */
+  async rollBack(): Promise<void> {
+    if (!this.isOpen) return;
+    const { transaction } = this;
+    this.#close('closed');
+    await transaction.inTurn(() => this.#undo(), undefined, this.parent ? undefined : 'none');
+    const unknown = (transaction.failure as SplitPoolError | undefined)?.code === 'OUTCOME_UNKNOWN';
+    await this.#finish(unknown ? 'unknown' : transaction.dead ? 'aborted' : 'rolled-back');
+  }
+
+  get #savepoint(): string {
+    return `splitpool_${this.#depth}`;
+  }
+
+  async #statement<T>(call: Call, send: () => Promise<T>): Promise<T> {
+    const { control } = call.parsed.analysis;
+    if (control === 'begin' || control === 'end') {
+      const advice = 'Return, throw, or use commit() and rollBack(); nest with transaction().';
+      throw new SplitPoolError('QUERY_INVALID', `SQL may not begin or end a transaction inside one of ours. ${advice}`);
+    }
+    const inTurn = (): Promise<T> => this.transaction.inTurn(() => this.#perform(call, send), call.deadline);
+    // A handle's owner may well use the outer level meanwhile, and would wait for itself.
+    const gate = this.#gate;
+    if (!gate?.taken || this.#child?.isHandle) return inTurn();
+    await gate.take(call.deadline);
+    try {
+      this.checkOpen();
+      return inTurn();
+    } finally {
+      gate.pass();
+    }
+  }
+
+  #perform<T>(call: Call | undefined, send: () => Promise<T>): Promise<T> {
+    return this.#state === 'closed' ? Promise.reject(this.#closedError()) : this.transaction.perform(call, send);
+  }
+
+  #close(state: 'committing' | 'closed'): void {
+    this.#state = state;
+    this.#gate?.turnAway(() => this.#closedError());
+    const child = this.#child;
+    if (child && (child.isOpen || state === 'closed')) child.#close('closed');
+  }
+
+  async #keep(): Promise<void> {
+    const { transaction } = this;
+    if (!this.parent) return transaction.send('COMMIT');
+    await transaction.send(`RELEASE SAVEPOINT ${this.#savepoint}`);
+    transaction.savepoints.length = this.#depth - 1;
+  }
+
+  async #undo(): Promise<void> {
+    const { transaction } = this;
+    const { connection } = transaction.session;
+    if (connection.closed || connection.transactionStatus === 'idle' || transaction.savepoints.length < this.#depth)
+      return;
+    try {
+      if (!this.parent) return await transaction.send('ROLLBACK');
+      await transaction.send(`ROLLBACK TO SAVEPOINT ${this.#savepoint}`);
+      await this.#keep();
+    } catch (error) {
+      transaction.abort(error);
+    }
+  }
+
+  async #finish(outcome: Outcome): Promise<void> {
+    if (this.parent) {
+      this.parent.#dismissChild();
+      // A nested commit is provisional: its hooks wait for the outer levels.
+      if (outcome !== 'committed') await this.#runHooks(outcome);
+      return;
+    }
+    this.transaction.session.release();
+    this.#dispatcher.events.emit('transaction', outcome);
+    await this.#runHooks(outcome);
+    this.#dispatcher.workload.finish(this.job);
+  }
+
+  #dismissChild(): void {
+    this.#child = undefined;
+    this.#gate?.pass();
+  }
+
+  /** A hook's error must not reach the caller, who would take a committed transaction for a failed one. */
+  async #runHooks(outcome: Outcome): Promise<void> {
+    const { ambient, onCallbackError } = this.#dispatcher;
+    for (const hook of this.hooks.take((owner) => owner.isWithin(this), outcome)) {
+      const outer = this.parent?.isOpen ? this.parent : undefined;
+      try {
+        await ambient.run({ ...ambient.current, transaction: outer, job: this.job }, hook);
+      } catch (error) {
+        onCallbackError(error);
+      }
+    }
+  }
+
+  #closedError(): SplitPoolError {
+    return new SplitPoolError(
+      'TRANSACTION_CLOSED',
+      `The transaction on ${this.transaction.session.server.name} has ended, so this was not run. ` +
+        'Await all work before the transaction ends, or start it from afterCommit().',
+    );
+  }
+
+  #waitError(): SplitPoolError {
+    return new SplitPoolError(
+      'POOL_TIMEOUT',
+      `A nested transaction on ${this.transaction.session.server.name} kept the connection for over ` +
+        `${this.#dispatcher.settings.poolTimeoutMs} ms. Does it wait for work that was started outside it?`,
+    );
+  }
+}

@@ -1,0 +1,161 @@
+import type { Call } from '../../cluster/routing/call.js';
+import type { Deadline } from '../../cluster/routing/deadline.js';
+import { transactionAborted } from '../../cluster/routing/failures.js';
+import type { Session } from '../../cluster/routing/session.js';
+import type { Role } from '../../drivers/driver.js';
+import { SplitPoolError } from '../../errors.js';
+import type { BeginOptions } from '../../sql/dialects/dialect.js';
+import type { Dispatcher } from '../dispatcher.js';
+import type { RowFetcher } from '../row-fetcher.js';
+import type { Scope } from '../scope.js';
+import { Turns } from '../turns.js';
+
+/** One transaction as the server sees it: its connection, whose turn it is on it, and whether it is still alive. */
+export class ServerTransaction {
+  readonly session: Session;
+  /** The side that it was asked for. One for a slave may have fallen back to the master. */
+  readonly route: Role;
+  /** The savepoints that are open, oldest first. */
+  readonly savepoints: string[] = [];
+  options: BeginOptions;
+  /** A user's statement has been sent. */
+  used = false;
+  /** The engine has committed part of it by itself, so it must not be run again. */
+  partlyCommitted = false;
+  /** The latest deadlock or serialization failure. */
+  conflict: unknown;
+
+  readonly #dispatcher: Dispatcher;
+  readonly #scope: Scope;
+  readonly #turns = new Turns();
+  #cursor: RowFetcher | undefined;
+  #lastError: unknown;
+  /** Why nothing more can run in it. */
+  #death: (() => Error) | undefined;
+
+  static async begin(
+    dispatcher: Dispatcher,
+    scope: Scope,
+    route: Role,
+    options: BeginOptions,
+  ): Promise<ServerTransaction> {
+    const calls = dispatcher.dialect.begin(options).map((text) => dispatcher.ownCall(text, scope, route));
+    const [session] = await dispatcher.router.hold(calls[0] as Call, async (held) => {
+      try {
+        for (const call of calls) await held.run(call);
+      } catch (error) {
+        // An isolation level may be waiting on the connection for a transaction that never began.
+        held.lease.retire();
+        throw error;
+      }
+    });
+    return new ServerTransaction(dispatcher, scope, session, route, options);
+  }
+
+  private constructor(dispatcher: Dispatcher, scope: Scope, session: Session, route: Role, options: BeginOptions) {
+    this.#dispatcher = dispatcher;
+    this.#scope = scope;
+    this.session = session;
+    this.route = route;
+    this.options = options;
+  }
+
+  /** The error for a transaction that can neither go on nor commit. A rollback to a savepoint may cure it. */
+  get failure(): Error | undefined {
+    if (this.#death) return this.#death();
+    const { connection, server } = this.session;
+    return connection.transactionStatus === 'failed' ? transactionAborted(server, this.#lastError) : undefined;
+  }
+
+  get dead(): boolean {
+    return this.#death !== undefined;
+  }
+
+  /** Gives `fn` the connection. An open cursor, unless it is `reader`, first has to make way. */
+  inTurn<T>(fn: () => Promise<T>, deadline?: Deadline, reader?: RowFetcher | 'none'): Promise<T> {
+    return this.#turns.run(() => {
+      const cursor = this.#cursor;
+      if (!cursor?.active || cursor === reader) return fn();
+      return (reader === 'none' ? cursor.close() : cursor.spill()).then(fn);
+    }, deadline);
+  }
+
+  /** In a turn: sends a user's statement, and then looks at what it did to the transaction. */
+  async perform<T>(call: Call | undefined, send: () => Promise<T>): Promise<T> {
+    const failure = this.failure;
+    if (failure && (this.dead || call?.parsed.analysis.control !== 'savepoint')) throw failure;
+    this.used = true;
+    let result: T;
+    try {
+      result = await send();
+    } catch (error) {
+      await this.#afterError(call, error);
+      throw error;
+    }
+    if (this.session.connection.transactionStatus === 'idle') await this.#afterEnd(call);
+    return result;
+  }
+
+  /** In a turn: sends a statement of ours. */
+  async send(text: string): Promise<void> {
+    try {
+      await this.session.run(this.#dispatcher.ownCall(text, this.#scope));
+    } catch (error) {
+      await this.#afterError(undefined, error);
+      throw error;
+    }
+  }
+
+  /** In a turn: opens it anew, with the same savepoints. */
+  async restart(): Promise<void> {
+    const opening = this.#dispatcher.dialect.begin(this.options);
+    try {
+      for (const text of [...opening, ...this.savepoints.map((name) => `SAVEPOINT ${name}`)]) await this.send(text);
+    } catch (error) {
+      this.abort(error);
+    }
+  }
+
+  adoptCursor(fetcher: RowFetcher): RowFetcher {
+    this.#cursor = fetcher;
+    return fetcher;
+  }
+
+  closeCursor(fetcher: RowFetcher): Promise<void> {
+    return this.#turns.run(() => fetcher.close());
+  }
+
+  /** Ends it by ending its connection, when it cannot be trusted to do as it is told. */
+  abort(cause: unknown): void {
+    const { connection, server } = this.session;
+    this.#death ??= () => transactionAborted(server, cause);
+    connection.destroy(this.#death());
+  }
+
+  async #afterError(call: Call | undefined, error: unknown): Promise<void> {
+    const { connection, server } = this.session;
+    const conflict = connection.faultOf(error) === 'conflict';
+    const code = error instanceof SplitPoolError ? error.code : undefined;
+    this.#lastError = error;
+    if (conflict) this.conflict = error;
+    if (code === 'OUTCOME_UNKNOWN' || code === 'TRANSACTION_ABORTED') {
+      this.#death ??= () => error as Error;
+    } else if (connection.closed) {
+      this.abort(error);
+    } else if (connection.transactionStatus === 'idle') {
+      // DDL commits before it runs, so also when it fails. After any other error, the server has rolled back.
+      if (call?.parsed.analysis.commitsImplicitly) await this.#afterEnd(call);
+      else this.#death ??= () => transactionAborted(server, error);
+    }
+  }
+
+  /** Whatever follows must not run in autocommit. */
+  async #afterEnd(call: Call | undefined): Promise<void> {
+    this.partlyCommitted = true;
+    if (call?.parsed.analysis.commitsImplicitly) return this.restart();
+    const message =
+      `A statement ended the transaction on ${this.session.server.name} by itself, as a procedure can. ` +
+      'Its work may or may not be committed: check before you repeat it.';
+    this.#death ??= () => new SplitPoolError('OUTCOME_UNKNOWN', message);
+  }
+}
