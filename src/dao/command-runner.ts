@@ -5,7 +5,7 @@ import { Bindings } from './bindings.js';
 import { DataReader } from './data-reader.js';
 import type { ExecuteResult, Executor, QueryOptions } from './executor.js';
 import { invalid } from './invalid.js';
-import { Names } from './names.js';
+import { namesOf } from './names.js';
 import { type BuiltSql, mismatch } from './sql-writer.js';
 
 /** The statements of a command, or a way to write them once the table's definition has been read. */
@@ -28,12 +28,14 @@ export class CommandRunner {
 
   /** The SQL, with its names expanded. Setting it clears the parameters. */
   get sql(): string {
-    return this.#plan?.statements.map(({ sql }) => sql + this.#suffix).join(';\n') ?? '';
+    const statements = this.#plan?.statements ?? [];
+    if (statements.length === 1) return statements[0]?.sql + this.#suffix;
+    return statements.map(({ sql }) => sql + this.#suffix).join(';\n');
   }
 
   set sql(sql: string) {
     if (typeof sql !== 'string') throw invalid('SQL must be a string', sql);
-    const names = new Names(this.executor.dialect, this.executor.tablePrefix);
+    const names = namesOf(this.executor);
     this.load({ statements: [{ sql: names.expand(sql), params: undefined }] });
   }
 

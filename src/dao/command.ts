@@ -1,6 +1,6 @@
 import type { Params } from '../sql/placeholders.js';
 import { type Values, writeBatchInsert, writeDelete, writeInsert, writeUpdate, writeUpsert } from './changes.js';
-import { listOf, Names } from './names.js';
+import { listOf, namesOf } from './names.js';
 import type { Condition } from './query/condition.js';
 import { termOf } from './query/select.js';
 import { readIndexes } from './schema/read-schema.js';
@@ -64,7 +64,7 @@ export class Command extends SchemaCommand {
 
   /** Has a change give back these columns of its rows, where the engine has RETURNING. */
   returning(columns: string | readonly string[]): this {
-    const names = new Names(this.executor.dialect, this.executor.tablePrefix);
+    const names = namesOf(this.executor);
     const quoted = listOf(columns).map((column) => names.reference(column));
     return this.endWith(` RETURNING ${quoted.join(', ')}`);
   }

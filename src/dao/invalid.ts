@@ -14,7 +14,8 @@ export function refused(text: string, problem: string): SplitPoolError {
 /** Matches a keyword in any case and spacing against the only ones that may go into SQL. */
 export function keyword(text: unknown, allowed: readonly string[], what: string): string {
   if (typeof text !== 'string') throw invalid(`The ${what} must be a string`, text);
-  const found = text.trim().replace(/\s+/g, ' ').toUpperCase();
+  const upper = text.toUpperCase();
+  const found = allowed.includes(upper) ? upper : upper.trim().replace(/\s+/g, ' ');
   if (!allowed.includes(found)) throw refused(text, `is no ${what}. Use one of ${allowed.join(', ')}`);
   return found;
 }

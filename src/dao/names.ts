@@ -5,7 +5,7 @@ import { invalid, refused } from './invalid.js';
 
 /** Far past any engine's limit on a name. It keeps the patterns cheap. */
 const MAX_LENGTH = 1024;
-const PLAIN = /^\w{1,64}$/;
+const MEMO_SIZE = 1000;
 const MARKED = /\{\{([\p{L}\p{N}_$%. -]+)\}\}|\[\[([\p{L}\p{N}_$. -]+)\]\]/uy;
 const PART = /\{\{([^{}]+)\}\}|\[\[([^[\]]+)\]\]|[^.]+/y;
 const WORD = String.raw`(?:\{\{[^{}]+\}\}|\[\[[^[\]]+\]\]|[\p{L}\p{M}\p{N}_$-]+)`;
@@ -15,10 +15,39 @@ export function needsRaw(text: string): Error {
   return refused(text, 'is not a name. Wrap an expression in raw(), or an unusual name in [[…]]');
 }
 
+type Entry = readonly [name: string, alias: string | undefined];
+
+/** What names depend on. An executor is one. */
+export interface Naming {
+  readonly dialect: Dialect;
+  readonly tablePrefix: string;
+}
+
+const instances = new WeakMap<Naming, Names>();
+
+export function namesOf(naming: Naming): Names {
+  let names = instances.get(naming);
+  if (!names) {
+    names = new Names(naming.dialect, naming.tablePrefix);
+    instances.set(naming, names);
+  }
+  return names;
+}
+
+function remember<T>(memo: Map<string, T>, key: string, value: T): T {
+  if (memo.size >= MEMO_SIZE) memo.clear();
+  memo.set(key, value);
+  return value;
+}
+
 /** Turns names into SQL. Whatever text it is given comes out quoted, or is refused. */
 export class Names {
   readonly #dialect: Dialect;
   readonly #prefix: string;
+  // A program uses the same few names over and over, and reading them is much of the cost of building a query.
+  readonly #singles = new Map<string, string>();
+  readonly #references = new Map<string, string>();
+  readonly #entries = new Map<string, Entry>();
 
   constructor(dialect: Dialect, tablePrefix: string) {
     this.#dialect = dialect;
@@ -27,15 +56,15 @@ export class Names {
 
   /** A name with no qualifier, taken letter for letter. */
   single(name: string): string {
-    return this.#dialect.quote(checked(name));
+    return this.#singles.get(name) ?? remember(this.#singles, name, this.#dialect.quote(checked(name)));
   }
 
   /** A column or a table: `name`, `table.name`, `table.*`, `{{%table}}.[[name]]`. */
   reference(name: string): string {
-    if (typeof name === 'string' && PLAIN.test(name)) return this.#dialect.quote(name);
-    return this.parts(name)
-      .map((part) => (part === '*' ? part : this.#dialect.quote(part)))
-      .join('.');
+    const known = this.#references.get(name);
+    if (known !== undefined) return known;
+    const parts = this.parts(name).map((part) => (part === '*' ? part : this.#dialect.quote(part)));
+    return remember(this.#references, name, parts.join('.'));
   }
 
   table(name: string): TableName {
@@ -66,10 +95,12 @@ export class Names {
     return parts;
   }
 
-  /** Splits `name`, `name alias` or `name AS alias`. Undefined for any other text. */
-  entry(text: string): [name: string, alias: string | undefined] | undefined {
-    const match = ENTRY.exec(checked(text).trim());
-    return match ? [match[1] as string, match[2]] : undefined;
+  /** Splits `name`, `name alias` or `name AS alias`, and unmarks the alias. Undefined for any other text. */
+  entry(text: string): Entry | undefined {
+    const known = this.#entries.get(text);
+    if (known) return known;
+    const [, name, alias] = ENTRY.exec(checked(text).trim()) ?? [];
+    return name === undefined ? undefined : remember(this.#entries, text, [name, alias && this.last(alias)]);
   }
 
   /** Replaces `{{table}}`, `{{%table}}` and `[[column]]`, outside strings, quoted names and comments. */
@@ -104,6 +135,6 @@ function checked(name: unknown): string {
 
 /** Takes `'a, b'` as `['a', 'b']`, and one item as a list of one. */
 export function listOf<T>(items: string | T | readonly T[]): readonly (string | T)[] {
-  if (typeof items === 'string') return items.split(',').map((item) => item.trim());
+  if (typeof items === 'string') return items.includes(',') ? items.split(',').map((item) => item.trim()) : [items];
   return Array.isArray(items) ? [...items] : [items as T];
 }

@@ -2,10 +2,14 @@ import { SplitPoolError } from '../errors.js';
 import type { Dialect } from '../sql/dialects/dialect.js';
 import { findPlaceholders, replaceMarks } from '../sql/find-placeholders.js';
 import { describe, isRecord, type Params } from '../sql/placeholders.js';
-import { Names } from './names.js';
+import { type Names, type Naming, namesOf } from './names.js';
 import { Raw } from './raw.js';
 
 export const MAX_DEPTH = 100;
+
+const NEEDS_READING = /[:$#[{]|--/;
+/** Made once, since a new string is slow as a property name. */
+const FIRST_NAMES = Array.from({ length: 256 }, (_, index) => `qp${index}`);
 
 export type NamedValues = Record<string, unknown>;
 
@@ -31,9 +35,9 @@ export class SqlWriter {
   #count = 0;
   #depth = 0;
 
-  constructor(context: { dialect: Dialect; tablePrefix: string }, style: 'named' | 'positional' = 'named') {
+  constructor(context: Naming, style: 'named' | 'positional' = 'named') {
     this.dialect = context.dialect;
-    this.names = new Names(context.dialect, context.tablePrefix);
+    this.names = namesOf(context);
     this.#positional = style === 'positional' ? [] : undefined;
   }
 
@@ -52,8 +56,10 @@ export class SqlWriter {
       return this.dialect.syntax.numberedPlaceholders ? `$${this.#count}` : '?';
     }
     let name: string;
-    do name = `qp${this.#count++}`;
-    while (Object.hasOwn(this.#named, name));
+    do {
+      name = FIRST_NAMES[this.#count] ?? `qp${this.#count}`;
+      this.#count++;
+    } while (Object.hasOwn(this.#named, name));
     this.#named[name] = value;
     return `:${name}`;
   }
@@ -74,6 +80,7 @@ export class SqlWriter {
 
   /** The caller's own SQL. A placeholder keeps its name, unless that name already stands for another value. */
   fragment(source: string, params?: Params): string {
+    if (params === undefined && !NEEDS_READING.test(source)) return source;
     // A line comment at the end would swallow what the builder writes next.
     const sql = this.names.expand(source) + (/--|#/.test(source) ? '\n' : '');
     const { named, positional, highest } = findPlaceholders(sql, this.dialect.syntax);

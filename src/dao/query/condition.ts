@@ -24,13 +24,19 @@ export function writeCondition(writer: SqlWriter, condition: unknown): string {
 }
 
 export function joinConditions(glue: string, conditions: readonly string[]): string {
-  const parts = conditions.filter(Boolean);
-  return parts.length > 1 ? `(${parts.join(`) ${glue} (`)})` : (parts[0] ?? '');
+  let first = '';
+  let rest = '';
+  for (const condition of conditions) {
+    if (first && condition) rest += ` ${glue} (${condition})`;
+    else first ||= condition;
+  }
+  return rest ? `(${first})${rest}` : first;
 }
 
 export function operatorOf(condition: readonly unknown[]): string {
   const [operator] = condition;
   if (typeof operator !== 'string') throw invalid('An array condition must start with its operator', operator);
+  if (OPERATORS.has(operator)) return operator;
   return operator.trim().toLowerCase().replace(/\s+/g, ' ');
 }
 
@@ -40,8 +46,12 @@ function writeOperator(writer: SqlWriter, condition: readonly unknown[]): string
   if (name === 'and' || name === 'or') {
     // An empty list of alternatives matches nothing, as an empty `in` does.
     if (name === 'or' && operands.length === 0) return '0 = 1';
-    const write = (operand: unknown) => writeCondition(writer, operand);
-    return writer.nested(() => joinConditions(name.toUpperCase(), operands.map(write)));
+    return writer.nested(() =>
+      joinConditions(
+        name.toUpperCase(),
+        operands.map((it) => writeCondition(writer, it)),
+      ),
+    );
   }
   if (name === 'not') {
     if (operands.length !== 1) throw refused(name, 'takes one condition');

@@ -82,25 +82,25 @@ export function writeComparison(writer: SqlWriter, sign: string, column: unknown
 /** `columns` is one column, or a list of them with a list or a hash for each value. */
 export function writeIn(writer: SqlWriter, negated: boolean, columns: unknown, values: unknown): string {
   const composite = Array.isArray(columns);
-  const lefts = (composite ? columns : [columns]).map((column) => operand(writer, column));
+  const lefts = composite ? columns.map((column) => operand(writer, column)) : [operand(writer, columns)];
   if (lefts.length === 0) throw invalid('IN takes at least one column', columns);
   const left = composite ? `(${lefts.join(', ')})` : (lefts[0] as string);
   const keyword = negated ? 'NOT IN' : 'IN';
   if (values instanceof SubQuery || values instanceof Raw) return `${left} ${keyword} ${bracketed(writer, values)}`;
 
-  const listed: string[] = [];
+  let list = '';
   // IN never matches NULL, and NOT IN matches nothing once its list has one.
-  const withNulls = new Set<string>();
+  let withNulls: Set<string> | undefined;
   for (const item of Array.isArray(values) || values instanceof Set ? values : [values]) {
     const tuple = composite ? tupleOf(item, columns) : [item];
     const cells = tuple.map((value) => (value === null ? null : scalar(writer, value, left)));
-    if (!cells.includes(null)) listed.push(composite ? `(${cells.join(', ')})` : (cells[0] as string));
-    else withNulls.add(cells.map((cell, at) => `${lefts[at]} ${cell ? `= ${cell}` : 'IS NULL'}`).join(' AND '));
+    if (cells.includes(null)) {
+      withNulls ??= new Set();
+      withNulls.add(cells.map((cell, at) => `${lefts[at]} ${cell ? `= ${cell}` : 'IS NULL'}`).join(' AND '));
+    } else list += `${list && ', '}${composite ? `(${cells.join(', ')})` : cells[0]}`;
   }
-  if (withNulls.size === 0) {
-    return listed.length > 0 ? `${left} ${keyword} (${listed.join(', ')})` : negated ? EVERYTHING : NOTHING;
-  }
-  const matches = [...(listed.length > 0 ? [`${left} IN (${listed.join(', ')})`] : []), ...withNulls].join(' OR ');
+  if (!withNulls) return list ? `${left} ${keyword} (${list})` : negated ? EVERYTHING : NOTHING;
+  const matches = `${list && `${left} IN (${list}) OR `}${[...withNulls].join(' OR ')}`;
   return negated ? `NOT (${matches})` : matches;
 }
 

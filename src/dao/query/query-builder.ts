@@ -47,7 +47,7 @@ export class QueryBuilder extends SubQuery {
   join(type: string, table: Table, on?: Condition, params?: Params): this {
     const needsNone = on === undefined && /^\s*(cross|natural)\s/i.test(type);
     const term = this.#term('AND', needsNone ? '' : on, params);
-    return this.#set('joins', [...this.clauses.joins, { ...term, type, table }]);
+    return this.#set('joins', [...this.clauses.joins, { type, table, on: term }]);
   }
 
   innerJoin(table: Table, on: Condition, params?: Params): this {
@@ -184,12 +184,16 @@ export class QueryBuilder extends SubQuery {
 
   /** A condition prefers the values that came with it, so those must go when the query is given new ones. */
   #forget(isReplaced: (name: string) => boolean): void {
-    const without = <T extends Term>(term: T): T => ({
+    const without = (term: Term): Term => ({
       ...term,
       values: Object.fromEntries(Object.entries(term.values ?? {}).filter(([name]) => !isReplaced(name))),
     });
     const { joins, where, having } = this.clauses;
-    Object.assign(this.clauses, { joins: joins.map(without), where: where.map(without), having: having.map(without) });
+    Object.assign(this.clauses, {
+      joins: joins.map((join) => ({ ...join, on: without(join.on) })),
+      where: where.map(without),
+      having: having.map(without),
+    });
   }
 }
 

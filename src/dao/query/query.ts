@@ -3,7 +3,7 @@ import { Command } from '../command.js';
 import { readBatches } from '../data-reader.js';
 import type { Executor, QueryOptions } from '../executor.js';
 import { refused } from '../invalid.js';
-import { Names } from '../names.js';
+import { namesOf } from '../names.js';
 import { Raw } from '../raw.js';
 import { SqlWriter } from '../sql-writer.js';
 import { QueryBuilder, rowCount } from './query-builder.js';
@@ -144,7 +144,7 @@ export class Query<R = Row, Indexed extends boolean = false> extends QueryBuilde
     if (key === undefined) return rows as Results<T, Indexed>;
     let keyOf = key as (row: Row) => unknown;
     if (typeof key !== 'function' && rows[0]) {
-      const names = new Names(this.#executor.dialect, this.#executor.tablePrefix);
+      const names = namesOf(this.#executor);
       const column = Object.hasOwn(rows[0], key) ? key : names.last(key);
       if (!Object.hasOwn(rows[0], column)) throw refused(key, 'is given to indexBy(), but is not among the columns');
       keyOf = (row) => row[column];

@@ -18,7 +18,7 @@ export interface Select {
   distinct: boolean;
   columns: readonly unknown[];
   from: readonly unknown[];
-  joins: readonly (Term & { readonly type: string; readonly table: unknown })[];
+  joins: readonly { readonly type: string; readonly table: unknown; readonly on: Term }[];
   where: readonly Term[];
   groupBy: readonly unknown[];
   having: readonly Term[];
@@ -68,16 +68,16 @@ export function writeSelect(writer: SqlWriter, select: Select, enclosed = false)
   return writer.nested(() => {
     const { queries } = writer.dialect;
     const paged = select.limit !== undefined || Boolean(select.offset);
-    let sql = `SELECT ${select.distinct ? 'DISTINCT ' : ''}${writeSources(writer, select.columns, true) || '*'}`;
-    sql += clause('FROM', writeSources(writer, select.from, false));
+    let sql = `SELECT ${select.distinct ? 'DISTINCT ' : ''}${writeList(writer, select.columns, writeColumn) || '*'}`;
+    sql += clause('FROM', writeList(writer, select.from, writeTable));
     for (const join of select.joins) {
-      sql += clause(joinType(writer, join.type), writeSources(writer, [join.table], false));
-      sql += clause('ON', writeTerm(writer, join));
+      sql += clause(joinType(writer, join.type), writeTable(writer, join.table));
+      sql += clause('ON', writeTerm(writer, join.on));
     }
     sql += clause('WHERE', writeTerms(writer, select.where));
-    sql += clause('GROUP BY', select.groupBy.map((item) => writeGroup(writer, item)).join(', '));
+    sql += clause('GROUP BY', writeList(writer, select.groupBy, writeGroup));
     sql += clause('HAVING', writeTerms(writer, select.having));
-    sql += clause('ORDER BY', select.orderBy.flatMap((item) => writeOrder(writer, item)).join(', '));
+    sql += clause('ORDER BY', writeList(writer, select.orderBy, writeOrder));
     if (paged) sql += ` ${queries.page(select.limit, select.offset)}`;
 
     const ordered = paged || select.orderBy.length > 0;
@@ -104,30 +104,41 @@ function writeTerms(writer: SqlWriter, terms: readonly Term[]): string {
   return joinConditions(glue, run);
 }
 
-/** Columns or tables, each with an optional alias. */
-function writeSources(writer: SqlWriter, items: readonly unknown[], areColumns: boolean): string {
-  const { names } = writer;
-  const aliased = (sql: string, alias: string | undefined) => (alias ? `${sql} AS ${names.single(alias)}` : sql);
-  const write = (item: unknown): string | string[] => {
-    if (typeof item === 'string') {
-      if (areColumns && item === '1') return item;
-      const [name, alias] = names.entry(item) ?? [];
-      if (name === undefined) throw needsRaw(item);
-      return aliased(names.reference(name), alias && names.last(alias));
-    }
-    const expression = writer.expression(item);
-    if (expression !== undefined) {
-      if (!areColumns && item instanceof SubQuery)
-        throw invalid('A sub-query needs an alias: pass { alias: query }', item);
-      return expression;
-    }
-    if (!isRecord(item)) throw invalid('Columns and tables must be names, raw() or { alias: … }', item);
-    return Object.entries(item).map(([alias, source]) => {
-      const sql = writer.expression(source) ?? names.reference(withoutAlias(writer, source as string, alias));
-      return aliased(sql, alias);
-    });
-  };
-  return items.flatMap(write).join(', ');
+/** Concatenates, which on the short lists of a query costs less than `map` and `join`. */
+function writeList<T>(writer: SqlWriter, items: readonly T[], write: (writer: SqlWriter, item: T) => string): string {
+  let list = '';
+  for (const item of items) {
+    const sql = write(writer, item);
+    list = list && sql ? `${list}, ${sql}` : list || sql;
+  }
+  return list;
+}
+
+function writeColumn(writer: SqlWriter, item: unknown): string {
+  return item === '1' ? item : writeSource(writer, item);
+}
+
+function writeTable(writer: SqlWriter, item: unknown): string {
+  if (item instanceof SubQuery) throw invalid('A sub-query needs an alias: pass { alias: query }', item);
+  return writeSource(writer, item);
+}
+
+function writeSource(writer: SqlWriter, item: unknown): string {
+  if (typeof item === 'string') {
+    const entry = writer.names.entry(item);
+    if (!entry) throw needsRaw(item);
+    const sql = writer.names.reference(entry[0]);
+    return entry[1] ? `${sql} AS ${writer.names.single(entry[1])}` : sql;
+  }
+  const expression = writer.expression(item);
+  if (expression !== undefined) return expression;
+  if (!isRecord(item)) throw invalid('Columns and tables must be names, raw() or { alias: … }', item);
+  return writeList(writer, Object.entries(item), writeAliased);
+}
+
+function writeAliased(writer: SqlWriter, [alias, source]: [string, unknown]): string {
+  const sql = writer.expression(source) ?? writer.names.reference(withoutAlias(writer, source as string, alias));
+  return `${sql} AS ${writer.names.single(alias)}`;
 }
 
 /** `{ u: 'user u' }` names its alias twice. */
@@ -149,19 +160,20 @@ function writeGroup(writer: SqlWriter, item: unknown): string {
   return writer.expression(item) ?? writer.names.reference(item as string);
 }
 
-function writeOrder(writer: SqlWriter, item: unknown): string | string[] {
-  const { names } = writer;
-  const sorted = (name: string, direction: unknown) =>
-    `${names.reference(name)} ${keyword(direction, DIRECTIONS, 'sort direction')}`;
+function writeOrder(writer: SqlWriter, item: unknown): string {
   if (typeof item === 'string') {
-    const entry = names.entry(item);
+    const entry = writer.names.entry(item);
     if (!entry) throw refused(item, 'is not a column with an optional ASC or DESC. Wrap an expression in raw()');
-    return sorted(entry[0], entry[1] ?? 'ASC');
+    return writeSorted(writer, [entry[0], entry[1] ?? 'ASC']);
   }
   const expression = writer.expression(item);
   if (expression !== undefined) return expression;
   if (!isRecord(item)) throw invalid('An order must be a name, raw() or { column: direction }', item);
-  return Object.entries(item).map(([name, direction]) => sorted(name, direction));
+  return writeList(writer, Object.entries(item), writeSorted);
+}
+
+function writeSorted(writer: SqlWriter, [name, direction]: [string, unknown]): string {
+  return `${writer.names.reference(name)} ${keyword(direction, DIRECTIONS, 'sort direction')}`;
 }
 
 function writeMember(writer: SqlWriter, query: unknown): string {

@@ -1,6 +1,6 @@
 import type { Row } from '../../drivers/driver.js';
 import type { Executor, QueryOptions } from '../executor.js';
-import { Names } from '../names.js';
+import { namesOf } from '../names.js';
 import { abstractType } from './column-types.js';
 import type { ColumnSchema, ForeignKeySchema, IndexSchema, TableSchema } from './table-schema.js';
 
@@ -34,8 +34,8 @@ function ask(executor: Executor, sql: string, table: string, options?: QueryOpti
   return executor.query(`/* splitpool:master */${sql}`, locate(executor, table), options);
 }
 
-function locate({ dialect, tablePrefix }: Executor, name: string) {
-  const parts = new Names(dialect, tablePrefix).parts(name);
+function locate(executor: Executor, name: string) {
+  const parts = namesOf(executor).parts(name);
   return { table: parts.at(-1) as string, schema: parts.at(-2) ?? null };
 }
 
