@@ -1,11 +1,14 @@
-import type { Database, Statement as Prepared } from 'better-sqlite3';
+import type { Database } from 'better-sqlite3';
 import { sqliteDialect } from '../../sql/dialects/sqlite.js';
 import { Lexer } from '../../sql/lexer.js';
 import { StatementReader } from '../../sql/statements.js';
-import type { Result, Row, Statement } from '../driver.js';
+import type { Result, Statement } from '../driver.js';
 import { RowStream } from './row-stream.js';
 import { Turns } from './turns.js';
 import { fromInteger, toParameter, toRow } from './values.js';
+
+const INSERT = /\b(insert|replace)\s+(or\s+\w+\s+)?into\b/i;
+const UPSERT = /\bdo\s+update\b/i;
 
 /** One better-sqlite3 database. A session may use it only while it holds the turn. */
 export class SharedDatabase {
@@ -19,20 +22,19 @@ export class SharedDatabase {
   }
 
   run({ text, values, preparable }: Statement, readOnly: boolean): Result {
-    if (!preparable) this.#detachStreams();
-    if (readOnly) this.#setQueryOnly(true);
-    // A read-only transaction starts with this pragma, which must not outlast it.
-    if (!preparable && /query_only/i.test(text)) this.#queryOnly = true;
-    if (!preparable && values.length === 0 && countStatements(text) !== 1) return this.#runScript(text);
-
-    const prepared = this.raw.prepare(text);
-    const parameters = values.map(toParameter);
-    if (prepared.readonly && prepared.reader) {
-      const rows = prepared.all(parameters).map(toRow);
-      return { rows, affectedRows: rows.length, insertId: undefined };
-    }
+    if (readOnly && !this.#queryOnly) this.#setQueryOnly(true);
+    if (preparable || values.length > 0) return this.#runOne(text, values);
+    // A pragma acts as soon as it is prepared.
     this.#detachStreams();
-    return this.#write(prepared, parameters, preparable);
+    // A read-only transaction starts with this one, which must not outlast it.
+    if (/query_only/i.test(text)) this.#queryOnly = true;
+    const results = Array.from(splitScript(text), (sql) => this.#runOne(sql, values));
+    if (results.length === 1) return results[0] as Result;
+    return {
+      rows: results.findLast(({ rows }) => rows.length > 0)?.rows ?? [],
+      affectedRows: results.reduce((sum, { rows, affectedRows }) => sum + (rows.length > 0 ? 0 : affectedRows), 0),
+      insertId: results.findLast(({ insertId }) => insertId !== undefined)?.insertId,
+    };
   }
 
   stream(statement: Statement, readOnly: boolean): RowStream {
@@ -49,7 +51,7 @@ export class SharedDatabase {
   endTurn(): void {
     try {
       if (!this.raw.open) return;
-      if (this.raw.inTransaction) this.#runScript('ROLLBACK');
+      if (this.raw.inTransaction) this.#runOne('ROLLBACK', []);
       if (this.#queryOnly) this.#setQueryOnly(false);
     } finally {
       this.turns.pass();
@@ -61,31 +63,27 @@ export class SharedDatabase {
     this.raw.close();
   }
 
-  #write(prepared: Prepared, parameters: unknown[], isChange: boolean): Result {
-    const inserts = isChange && /\b(insert|replace)\s+(or\s+\w+\s+)?into\b/i.test(prepared.source);
-    const before = inserts && /\bdo\s+update\b/i.test(prepared.source) ? this.#value('last_insert_rowid()') : undefined;
-    let rows: Row[] = [];
-    let affectedRows: number;
-    let id: number | bigint;
-    if (prepared.reader) {
-      rows = prepared.all(parameters).map(toRow);
-      affectedRows = rows.length;
-      id = this.#value('last_insert_rowid()');
-    } else ({ changes: affectedRows, lastInsertRowid: id } = prepared.run(parameters));
-    // SQLite keeps reporting the id of the last insert, whoever made it.
-    const inserted = inserts && affectedRows > 0 && id !== before;
-    return { rows, affectedRows: isChange ? affectedRows : 0, insertId: inserted ? fromInteger(id) : undefined };
-  }
-
-  #runScript(text: string): Result {
+  #runOne(sql: string, values: readonly unknown[]): Result {
+    const prepared = this.raw.prepare(sql);
+    const parameters = values.map(toParameter);
+    if (prepared.readonly && prepared.reader) {
+      const rows = prepared.all(parameters).map(toRow);
+      return { rows, affectedRows: rows.length, insertId: undefined };
+    }
     this.#detachStreams();
-    const before = this.#value('total_changes()');
-    this.raw.exec(text);
-    return { rows: [], affectedRows: Number(this.#value('total_changes()') - before), insertId: undefined };
+    const inserts = INSERT.test(sql);
+    const before = inserts && UPSERT.test(sql) ? this.#lastId() : undefined;
+    const rows = prepared.reader ? prepared.all(parameters).map(toRow) : [];
+    const { changes, lastInsertRowid: id } = prepared.reader
+      ? { changes: rows.length, lastInsertRowid: this.#lastId() }
+      : prepared.run(parameters);
+    // SQLite keeps reporting the id of the last insert, whoever made it.
+    const inserted = inserts && changes > 0 && id !== before;
+    return { rows, affectedRows: changes, insertId: inserted ? fromInteger(id) : undefined };
   }
 
-  #value(expression: string): bigint {
-    return this.raw.prepare(`SELECT ${expression}`).pluck().get() as bigint;
+  #lastId(): bigint {
+    return this.raw.prepare('SELECT last_insert_rowid()').pluck().get() as bigint;
   }
 
   #setQueryOnly(on: boolean): void {
@@ -100,8 +98,9 @@ export class SharedDatabase {
   }
 }
 
-/** Counts no further than two. */
-function countStatements(text: string): number {
-  const reader = new StatementReader(new Lexer(text, sqliteDialect.syntax));
-  return reader.next() ? (reader.next() ? 2 : 1) : 0;
+/** better-sqlite3 prepares one statement at a time. */
+function* splitScript(script: string): Generator<string> {
+  const lexer = new Lexer(script, sqliteDialect.syntax);
+  const reader = new StatementReader(lexer);
+  for (let from = 0; reader.next(); from = lexer.end) yield script.slice(from, lexer.end);
 }

@@ -4,6 +4,8 @@ import type { SharedDatabase } from './shared-database.js';
 
 /** A session on the shared database. It holds the turn for one statement, or from BEGIN to the transaction's end. */
 export class SqliteConnection implements Connection {
+  /** Even of a read-only file: with no other master to turn to, it must still serve reads. */
+  readonly openedWritable = true;
   traffic = 0;
   readonly #database: SharedDatabase;
   readonly #options: ConnectOptions;
@@ -21,10 +23,6 @@ export class SqliteConnection implements Connection {
 
   get instance(): string {
     return this.#database.raw.name;
-  }
-
-  get openedWritable(): boolean {
-    return !this.#database.raw.readonly;
   }
 
   get closed(): boolean {
@@ -67,7 +65,7 @@ export class SqliteConnection implements Connection {
     if (error !== undefined && error === this.#endedBy) return 'lost';
     const code = String((error as { code?: unknown } | undefined)?.code);
     if (code === 'SQLITE_INTERRUPT') return 'cancelled';
-    if (code.startsWith('SQLITE_READONLY')) return 'read-only';
+    if (this.#options.readOnly && code.startsWith('SQLITE_READONLY')) return 'read-only';
     return code.startsWith('SQLITE_BUSY') ? 'conflict' : 'other';
   }
 

@@ -10,6 +10,15 @@ import { SqliteConnection } from './sqlite-connection.js';
 export function createSqliteDriver(): Driver {
   const databases = new Map<string, SharedDatabase>();
   let Database: typeof BetterSqlite;
+
+  function open(path: string, options: object): BetterSqlite.Database {
+    try {
+      return new Database(path, options);
+    } catch (error) {
+      throw new SplitPoolError('CONFIG_INVALID', `SQLite cannot open ${path}: ${messageOf(error)}.`, error);
+    }
+  }
+
   return {
     dialect: sqliteDialect,
 
@@ -29,11 +38,8 @@ export function createSqliteDriver(): Driver {
 
     async connect({ database: name = ':memory:', driverOptions }, options) {
       const path = name === ':memory:' ? name : resolve(name);
-      let database = databases.get(path);
-      if (!database) {
-        database = new SharedDatabase(new Database(path, { ...driverOptions }));
-        databases.set(path, database);
-      }
+      const database = databases.get(path) ?? new SharedDatabase(open(path, driverOptions));
+      databases.set(path, database);
       return new SqliteConnection(database, options);
     },
 
