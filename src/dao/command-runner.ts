@@ -94,7 +94,10 @@ export class CommandRunner {
 
   /** The first column of every row. */
   async queryColumn<T = unknown>(options?: QueryOptions): Promise<T[]> {
-    return (await this.queryAll(options)).map((row) => Object.values(row)[0] as T);
+    const rows = this.#isSimple()
+      ? await this.executor.queryArrays(this.sql, this.params, options)
+      : (await this.queryAll(options)).map(Object.values);
+    return rows.map((row) => row[0] as T);
   }
 
   /** The first column of the first row; undefined for no row. */

@@ -22,6 +22,8 @@ export interface Executor {
   readonly dialect: Dialect;
   readonly tablePrefix: string;
   query(sql: string, params?: Params, options?: QueryOptions): Promise<Row[]>;
+  /** As `query`, with each row as a list of its columns. */
+  queryArrays(sql: string, params?: Params, options?: QueryOptions): Promise<unknown[][]>;
   execute(sql: string, params?: Params, options?: QueryOptions): Promise<ExecuteResult>;
   /** Routed as `query` is. The connection is freed at the last row, at an error, or at `close`. */
   cursor(sql: string, params?: Params, options?: QueryOptions): Promise<Cursor>;

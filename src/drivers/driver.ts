@@ -89,6 +89,8 @@ export interface Statement {
   readonly values: readonly unknown[];
   /** See `Analysis.preparable`. */
   readonly preparable: boolean;
+  /** Have `run` give each row as an array. An object keeps neither the columns' order nor a repeated name. */
+  readonly rowsAsArrays?: boolean;
   /** From a drop-in pool: the client library's own options for this call. Its result comes back in `Result.native`. */
   readonly native?: object;
 }

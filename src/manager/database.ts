@@ -81,6 +81,11 @@ export class Database {
       dialect: dispatcher.dialect,
       tablePrefix: dispatcher.settings.tablePrefix,
       query: (sql, params, options) => this.query(sql, params, options),
+      queryArrays: async (sql, params, options) => {
+        const request = dispatcher.request(sql, params, false, options);
+        const statement = { ...request.statement, rowsAsArrays: true };
+        return (await dispatcher.run({ ...request, statement }, this.#binding)).rows as unknown as unknown[][];
+      },
       execute: (sql, params, options) => this.execute(sql, params, options),
       cursor: async (sql, params, options) =>
         dispatcher.cursor(dispatcher.request(sql, params, false, options), this.#binding),

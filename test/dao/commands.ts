@@ -16,6 +16,17 @@ export function commands(t, db, engine) {
     t.equal(await db.createCommand('SELECT age FROM author WHERE id = 3').queryScalar(), null);
   });
 
+  t.test('the first column is the first in the SQL, whatever the columns are called', async (t) => {
+    for (const columns of ['name, id AS name', `name, age AS ${engine === 'postgres' ? '"7"' : '`7`'}`]) {
+      const command = db.createCommand(`SELECT ${columns} FROM author WHERE id = 1`);
+      // Often enough to be prepared and pipelined, beside the same text with rows as objects.
+      const runs = Array.from({ length: 20 }, () => [command.queryScalar(), command.queryOne().then(Array.isArray)]);
+      t.strictSame([...new Set(await Promise.all(runs.flat()))], ['Ann', false]);
+      t.strictSame(await command.queryColumn(), ['Ann']);
+    }
+    t.equal(await db.createCommand('SELECT CAST(1.1 AS float)').queryScalar(), 1.1);
+  });
+
   t.test('bindParam reads its getter at each run, even when runs overlap', async (t) => {
     let id = 0;
     const command = db.createCommand('SELECT name FROM author WHERE id = :id').bindParam(':id', () => id);

@@ -36,13 +36,16 @@ export function cursors(t, db) {
   t.test('a reader goes forwards, and fills bound columns', async (t) => {
     const reader = await series().createCommand().query();
     const seen = [];
-    reader.bindColumn('id', (id) => seen.push(id));
+    reader.bindColumn('id', (id) => seen.push(id)).bindColumn(1, (id) => seen.push(id));
     const first = await Promise.all(IDS.slice(0, 250).map(() => reader.read()));
     t.strictSame(
       [...first, ...(await reader.readAll())].map(({ id }) => id),
       IDS,
     );
-    t.strictSame(seen, IDS);
+    t.strictSame(
+      seen,
+      IDS.flatMap((id) => [id, id]),
+    );
     t.equal(await reader.read(), undefined);
   });
 

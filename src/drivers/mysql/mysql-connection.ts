@@ -173,14 +173,16 @@ export class MysqlConnection extends SocketConnection implements Connection {
     return (native as [TextRow[]])[0];
   }
 
-  #send({ text: sql, values, preparable, native }: Statement, callback?: Callback): EventEmitter {
+  #send({ text: sql, values, preparable, native, rowsAsArrays }: Statement, callback?: Callback): EventEmitter {
     if (native) {
       const { method, options } = native as NativeCall;
       return this.#client[method](options, callback);
     }
+    const options: mysql.QueryOptions = rowsAsArrays ? { sql, rowsAsArray: true } : { sql };
     // Queries are prepared even without values, so that their results have the same types either way.
-    if (values.length === 0 && !preparable) return this.#client.query({ sql, namedPlaceholders: false }, callback);
-    const options = { sql, values: values.map(this.#toParameter) } as mysql.QueryOptions;
+    if (values.length === 0 && !preparable)
+      return this.#client.query({ ...options, namedPlaceholders: false }, callback);
+    options.values = values.map(this.#toParameter) as mysql.QueryOptions['values'];
     const command = this.#client.execute(options, callback);
     if (this.options.behindPooler) command.once('end', () => this.closed || this.#client.unprepare(sql));
     return command;

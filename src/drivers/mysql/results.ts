@@ -33,9 +33,10 @@ function unsigned(id: number | string): number | string | undefined {
 export function mendFloats(rows: Row[], fields: readonly FieldPacket[]): Row[] {
   for (const field of fields) {
     if (field.columnType !== FLOAT) continue;
+    const key = Array.isArray(rows[0]) ? fields.indexOf(field) : field.name;
     for (const row of rows) {
-      const value = row[field.name];
-      if (typeof value === 'number') row[field.name] = shortest(value);
+      const value = row[key];
+      if (typeof value === 'number') row[key] = shortest(value);
     }
   }
   return rows;

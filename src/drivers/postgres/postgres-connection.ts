@@ -11,6 +11,7 @@ import { POSITION_SQL, ROLE_SQL, type TextRow, toReport } from './report.js';
 
 const NUMERIC_ARRAY: number = 1231;
 const TEXT_ARRAY: number = 1009;
+const AS_ARRAYS = { rowMode: 'array' };
 const AS_TEXT = { types: { getTypeParser: () => String }, binary: false };
 
 export class PostgresConnection extends SocketConnection implements Connection {
@@ -167,10 +168,11 @@ export class PostgresConnection extends SocketConnection implements Connection {
 
   #send(statement: Statement, name: string | undefined, resolve: (result: Result) => void, reject: Reject): void {
     const { text, values, native } = statement;
+    const config = statement.rowsAsArrays ? AS_ARRAYS : native;
     let answered = false;
     // A Query made from a string skips pg's costly copy of a config object.
     const query = new this.#library.pg.Query(
-      native ? { ...native, text } : text,
+      config ? { ...config, text } : text,
       values as unknown[],
       (error, result) => {
         // After a value that it could not convert, pg calls back a second time.

@@ -21,14 +21,14 @@ export class SharedDatabase {
     this.raw = raw.defaultSafeIntegers();
   }
 
-  run({ text, values, preparable }: Statement, readOnly: boolean): Result {
+  run({ text, values, preparable, rowsAsArrays }: Statement, readOnly: boolean): Result {
     if (readOnly && !this.#queryOnly) this.#setQueryOnly(true);
-    if (preparable || values.length > 0) return this.#runOne(text, values);
+    if (preparable || values.length > 0) return this.#runOne(text, values, rowsAsArrays);
     // A pragma acts as soon as it is prepared.
     this.#detachStreams();
     // A read-only transaction starts with this one, which must not outlast it.
     if (/query_only/i.test(text)) this.#queryOnly = true;
-    const results = Array.from(splitScript(text), (sql) => this.#runOne(sql, values));
+    const results = Array.from(splitScript(text), (sql) => this.#runOne(sql, values, rowsAsArrays));
     if (results.length === 1) return results[0] as Result;
     return {
       rows: results.findLast(({ rows }) => rows.length > 0)?.rows ?? [],
@@ -63,8 +63,9 @@ export class SharedDatabase {
     this.raw.close();
   }
 
-  #runOne(sql: string, values: readonly unknown[]): Result {
+  #runOne(sql: string, values: readonly unknown[], rowsAsArrays = false): Result {
     const prepared = this.raw.prepare(sql);
+    if (rowsAsArrays && prepared.reader) prepared.raw();
     const parameters = values.map(toParameter);
     if (prepared.readonly && prepared.reader) {
       const rows = prepared.all(parameters).map(toRow);
