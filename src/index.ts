@@ -8,6 +8,8 @@ export { type ErrorCode, SplitPoolError } from './errors.js';
 export type { ConnectionManagerOptions, ServerOptions, SharedServerOptions } from './manager/config/options.js';
 export { ConnectionManager, type ManagerEvents, type ReadYourWritesOptions } from './manager/connection-manager.js';
 export type { Database, Transaction, TransactionHandle } from './manager/database.js';
+export { type ServeMetricsOptions, serveMetrics } from './manager/serve-metrics.js';
 export type { BeginTransactionOptions, TransactionOptions } from './manager/transactions/begin.js';
+export type { MetricsServer } from './metrics/endpoint.js';
 export type { IsolationLevel } from './sql/dialects/dialect.js';
 export type { Params } from './sql/placeholders.js';

@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { Registry } from 'prom-client';
 import type { MasterChangedEvent, QueryEvent, ServerEvent } from '../cluster/events.js';
 import { knownNeed } from '../cluster/freshness/need.js';
 import { decodeToken, encodeToken } from '../cluster/freshness/token.js';
@@ -7,6 +8,7 @@ import { type ServerStatus, statusOf } from '../cluster/status.js';
 import type { ExecuteResult, QueryOptions } from '../dao/executor.js';
 import type { Command, Query, TableSchema } from '../dao/index.js';
 import type { Row } from '../drivers/driver.js';
+import { collectInto } from '../metrics/collector.js';
 import type { Params } from '../sql/placeholders.js';
 import { BOOLEAN, type Check, checkOptions, checkValue, FUNCTION } from './config/checks.js';
 import type { ConnectionManagerOptions } from './config/options.js';
@@ -60,6 +62,8 @@ export class ConnectionManager extends EventEmitter<ManagerEvents> {
 
   readonly #dispatcher: Dispatcher;
   readonly #routed: Database;
+  readonly #registry: Registry;
+  readonly #stopMetrics: () => void;
   #closing: Promise<void> | undefined;
 
   constructor(options: ConnectionManagerOptions) {
@@ -72,6 +76,13 @@ export class ConnectionManager extends EventEmitter<ManagerEvents> {
     this.#routed = new Database(dispatcher, {});
     this.master = new Database(dispatcher, { route: 'master' });
     this.slave = new Database(dispatcher, { route: 'slave' });
+    this.#registry = options.registry ?? new Registry();
+    this.#stopMetrics = collectInto(this.#registry, { cluster: dispatcher.cluster, status: () => this.status() });
+  }
+
+  /** Holds the manager's metrics until it is closed. */
+  get registry(): Registry {
+    return this.#registry;
   }
 
   /** `false` sends every read to a master, from the next one on. */
@@ -173,7 +184,7 @@ export class ConnectionManager extends EventEmitter<ManagerEvents> {
     const { workload, ambient, settings, cluster, router } = this.#dispatcher;
     this.#closing ??= workload.drain(settings.poolTimeoutMs, ambient.current.job).then(() => {
       router.fast.stop();
-      return cluster.close(closedError());
+      return cluster.close(closedError()).finally(this.#stopMetrics);
     });
     return this.#closing;
   }

@@ -19,6 +19,10 @@ export class Workload {
   #calls = 0;
   #closing = false;
 
+  get closing(): boolean {
+    return this.#closing;
+  }
+
   /** Pair with `leave`. */
   enter(job: Job | undefined): void {
     this.#admit(job);

@@ -1,0 +1,74 @@
+import type { ClusterEvents, RouteReason, SetbackKind } from '../cluster/events.js';
+import type { Server } from '../cluster/server.js';
+import type { Role } from '../drivers/driver.js';
+import { SplitPoolError } from '../errors.js';
+import { Count, countsBy, Durations } from './tallies.js';
+
+/** What is counted of one server in one role. */
+export class Traffic {
+  readonly queries: Record<'ok' | 'error' | 'timeout', Count>;
+  readonly durations: Durations;
+  readonly poolWaits: Durations;
+
+  constructor(server: string, role: Role) {
+    this.queries = countsBy('outcome', ['ok', 'error', 'timeout'], { server, role });
+    this.durations = new Durations({ server, role });
+    this.poolWaits = new Durations({ server, role });
+  }
+}
+
+const SETBACKS = ['unreachable', 'refused', 'behind', 'lost', 'read-only', 'conflict'] satisfies SetbackKind[];
+const DIVERSIONS = ['forced', 'slaves-off', 'no-slave', 'not-fresh'] satisfies RouteReason[];
+
+/** The counts of one registry. Its managers add to the same numbers, so that none falls when a manager closes. */
+export class Ledger {
+  readonly retries = countsBy('reason', SETBACKS);
+  readonly masterReads: Partial<Record<RouteReason, Count>> = countsBy('reason', DIVERSIONS);
+  readonly transactions = countsBy('outcome', ['committed', 'rolled-back', 'aborted', 'unknown']);
+  readonly masterChanges = new Count({});
+  readonly caughtUp = new Durations({ outcome: 'caught-up' });
+  readonly gaveUp = new Durations({ outcome: 'gave-up' });
+
+  readonly #traffic: Record<Role, Map<string, Traffic>> = { master: new Map(), slave: new Map() };
+
+  get traffic(): Traffic[] {
+    return [...this.#traffic.master.values(), ...this.#traffic.slave.values()];
+  }
+
+  follow(events: ClusterEvents, servers: readonly Server[]): void {
+    for (const { name, role } of servers) this.#trafficOf(name, role);
+    events.on('query', ({ server, role, reason, durationMs, error }) => {
+      const { queries, durations } = this.#trafficOf(server, role);
+      (error === undefined ? queries.ok : isTimeout(error) ? queries.timeout : queries.error).value++;
+      durations.add(durationMs);
+      const diverted = role === 'master' && this.masterReads[reason];
+      if (diverted) diverted.value++;
+    });
+    events.on('poolWait', (server, role, waitedMs) => this.#trafficOf(server, role).poolWaits.add(waitedMs));
+    events.on('retry', (kind) => this.retries[kind].value++);
+    events.on('transaction', (outcome) => this.transactions[outcome].value++);
+    events.on('masterChanged', () => this.masterChanges.value++);
+    events.on('catchUp', (caughtUp, waitedMs) => (caughtUp ? this.caughtUp : this.gaveUp).add(waitedMs));
+  }
+
+  /** Drops the series of every other server. */
+  keepOnly(names: ReadonlySet<string>): void {
+    for (const byName of Object.values(this.#traffic)) {
+      for (const name of byName.keys()) if (!names.has(name)) byName.delete(name);
+    }
+  }
+
+  #trafficOf(server: string, role: Role): Traffic {
+    const byName = role === 'slave' ? this.#traffic.slave : this.#traffic.master;
+    let traffic = byName.get(server);
+    if (!traffic) {
+      traffic = new Traffic(server, role);
+      byName.set(server, traffic);
+    }
+    return traffic;
+  }
+}
+
+function isTimeout(error: Error): boolean {
+  return error instanceof SplitPoolError && error.code === 'QUERY_TIMEOUT';
+}
