@@ -1,3 +1,4 @@
+import type { AsyncResource } from 'node:async_hooks';
 import type { Result } from '../../drivers/driver.js';
 import type { Context } from '../context.js';
 import type { Lease } from '../pool/lease.js';
@@ -10,6 +11,8 @@ export interface SharedRead {
   readonly route: Route;
   readonly pace: Pace;
   readonly since: number;
+  /** A batch runs in the async context of whoever came first. Each read's events belong in its own caller's. */
+  readonly caller: AsyncResource;
   resolve(result: Result | Promise<Result>): void;
   reject(error: unknown): void;
 }
@@ -70,7 +73,7 @@ export class Batch {
     this.#reads[index] = undefined;
     if (read) {
       const { call, reason } = read.route;
-      report(this.#context, lease, call, reason, now - this.#startedAt, error as Error | undefined);
+      read.caller.runInAsyncScope(report, null, this.#context, lease, call, reason, now - this.#startedAt, error);
       // Counted in ticks when it is long, so that a stall of our own event loop is not blamed on the read.
       const serverMs = now - lease.busySince - (index === 0 ? lease.server.monitor.roundTripMs : 0);
       read.pace.record(Math.min(serverMs, (this.#silentTicks + 1) * TICK_MS));

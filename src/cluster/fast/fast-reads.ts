@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import Denque from 'denque';
 import type { Result, Role } from '../../drivers/driver.js';
 import type { Context } from '../context.js';
@@ -49,7 +50,8 @@ export class FastReads {
   share(pool: ConnectionPool, route: Route, pace: Pace): Promise<Result> {
     return new Promise((resolve, reject) => {
       const queue = this.#queueOf(pool);
-      if (queue.push({ route, pace, since: performance.now(), resolve, reject }) > 1) return;
+      const caller = new AsyncResource('SharedRead');
+      if (queue.push({ route, pace, since: performance.now(), caller, resolve, reject }) > 1) return;
       // While answers are coming in, their callers' next reads are worth one turn of the event loop.
       if (this.#batches.size > 0) setImmediate(this.#claim, pool);
       else this.#claim(pool);
@@ -114,8 +116,8 @@ export class FastReads {
     this.#batches.delete(batch);
   };
 
-  readonly #detour = ({ pool }: Lease, { route, pace, resolve }: SharedRead): void => {
-    resolve(this.#runAlone(pool, route, pace));
+  readonly #detour = ({ pool }: Lease, { route, pace, caller, resolve }: SharedRead): void => {
+    resolve(caller.runInAsyncScope(this.#runAlone, null, pool, route, pace));
   };
 
   readonly #tick = (): void => {
