@@ -37,9 +37,7 @@ export class Route {
     this.call = call;
     this.reason = call.reason;
     this.#target = call.target;
-    if (call.target !== 'slave') return;
-    if ((cluster.enableSlaves && cluster.slaves.length > 0) || this.#slaveOnly) this.need = knownNeed(call.watermarks);
-    else this.#redirectToMaster('slaves-off');
+    if (call.target === 'slave') this.need = knownNeed(call.watermarks);
   }
 
   get wantsSlave(): boolean {
@@ -56,7 +54,7 @@ export class Route {
       return slave.pool('slave');
     }
     if (readers.length > 0 ? !this.#waitedForSlaves || this.#slaveOnly : !this.#mayFallBack) return undefined;
-    this.reason = readers.length > 0 ? 'not-fresh' : 'no-slave';
+    this.reason = readers.length > 0 ? 'not-fresh' : this.#slavesOff ? 'slaves-off' : 'no-slave';
     return this.#chooseMaster();
   }
 
@@ -90,12 +88,8 @@ export class Route {
     const { parsed } = this.call;
     const analysis = { ...parsed.analysis, read: false, mayWrite: true };
     this.call = { ...this.call, writes: true, parsed: { sql: parsed.sql, analysis } };
-    this.#redirectToMaster('write');
-  }
-
-  #redirectToMaster(reason: RouteReason): void {
     this.#target = 'master';
-    this.reason = reason;
+    this.reason = 'write';
   }
 
   /** A write that was forced onto a slave is meant to fail there, not to succeed on the master. */
@@ -104,7 +98,11 @@ export class Route {
   }
 
   get #mayFallBack(): boolean {
-    return this.#cluster.context.settings.fallbackToMaster && !this.#slaveOnly;
+    return (this.#cluster.context.settings.fallbackToMaster || this.#slavesOff) && !this.#slaveOnly;
+  }
+
+  get #slavesOff(): boolean {
+    return !this.#cluster.enableSlaves || this.#cluster.slaves.length === 0;
   }
 
   #untried(servers: readonly Server[]): readonly Server[] {
@@ -113,7 +111,7 @@ export class Route {
   }
 
   #readers(): readonly Server[] {
-    return this.#untried(this.#cluster.readers);
+    return this.#cluster.enableSlaves ? this.#untried(this.#cluster.readers) : [];
   }
 
   #fresh(servers: readonly Server[]): readonly Server[] {
@@ -196,7 +194,9 @@ export class Route {
   #lastResort(): ConnectionPool | undefined {
     if (!this.wantsSlave) return undefined;
     const spare = this.#untried(this.#cluster.servers).filter((server) =>
-      server.role === 'slave' ? stateOf(server) === 'refused' : this.#mayFallBack && stateOf(server) === 'read-only',
+      server.role === 'slave'
+        ? !this.#slavesOff && stateOf(server) === 'refused'
+        : this.#mayFallBack && stateOf(server) === 'read-only',
     );
     return pickWeighted(this.#fresh(spare))?.pool('slave');
   }
