@@ -131,6 +131,7 @@ export function queries(t, db, engine) {
     const totals = [query.count(), query.count('age'), query.sum('age'), query.average('age'), query.min('age')];
     t.strictSame((await Promise.all(totals)).map(Number), [4, 3, 90, 30, 20]);
     t.equal(await query.max('name'), 'Di');
+    t.equal(await db.select().from('author').groupBy('team').count(), 3);
     t.equal(await query.count(raw('DISTINCT team')), 2);
     t.strictSame(await query.all(), [{ name: 'Ann' }]);
     const none = query.clone().where({ id: 0 });

@@ -123,9 +123,11 @@ export class Query<R = Row, Indexed extends boolean = false> extends QueryBuilde
 
   async #aggregate<T>(name: string, column: string | Raw, options: QueryOptions | undefined): Promise<T> {
     const { distinct, groupBy, having, unions, values } = this.clauses;
+    const rows = { ...this.clauses };
     // In a union, the order and the limit belong to the first member.
-    const rows =
-      unions.length > 0 ? this.clauses : { ...this.clauses, orderBy: [], limit: undefined, offset: undefined };
+    if (unions.length === 0) Object.assign(rows, { orderBy: [], limit: undefined, offset: undefined });
+    // Most engines refuse `SELECT *` of groups, and counting them needs no column.
+    if (column === '*' && groupBy.length > 0 && rows.columns.length === 0 && !distinct) rows.columns = ['1'];
     const derived = distinct || groupBy.length + having.length + unions.length > 0;
     const command = this.#command((writer) => {
       const { names } = writer;
