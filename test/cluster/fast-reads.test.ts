@@ -1,0 +1,223 @@
+import t from 'tap';
+import { startPgBouncer } from '../../deploy/local/index.js';
+import { dispatcherOf } from '../../src/manager/connection-manager.js';
+import { ALL_ENGINES, clusterFor, relayFor, stoppedAfter } from '../support/cluster.js';
+import { deferred, failureOf, managerFor, sessionsRunning, sleepSql, statusOf, tableFor } from '../support/manager.js';
+import { until } from '../support/wait.js';
+
+const range = (length) => Array.from({ length }, (_, i) => i + 1);
+
+/** Runs a read until it has the record that lets it share a connection. */
+function warmUp(db, sql, params) {
+  const { parser, router } = dispatcherOf(db);
+  const shareable = () => router.fast.paceOf({ parsed: parser.parse(sql), writes: false }, 'slave').shareable;
+  return until(async () => {
+    for (let i = 0; i < 10; i++) await db.query(sql, params);
+    return shareable();
+  }, 'the read to be shared');
+}
+
+for (const engine of ALL_ENGINES) {
+  t.test(engine, async (t) => {
+    const cluster = await clusterFor(t, engine, { slaves: 1 });
+    const { master } = cluster;
+    const [slave] = cluster.slaves;
+    const postgres = engine === 'postgres';
+    const table = await tableFor(cluster, 100);
+    const byId = `SELECT id, note FROM ${table} WHERE id = ?`;
+    const rowOf = (id) => [{ id, note: `note ${id}` }];
+    const poolOf = (poolSize) => ({ slaveConfig: { poolSize } });
+
+    t.test('reads share connections, and each gets its own row', async (t) => {
+      const db = managerFor(t, cluster, poolOf(2));
+      await warmUp(db, byId, [1]);
+      let borrowings = 0;
+      dispatcherOf(db).events.on('poolWait', () => borrowings++);
+      t.strictSame(await Promise.all(range(100).map((id) => db.query(byId, [id]))), range(100).map(rowOf));
+      t.ok(borrowings < 100, `100 reads took a connection ${borrowings} times`);
+    });
+
+    t.test('a read that fails harms no neighbour', async (t) => {
+      const db = managerFor(t, cluster, poolOf(1));
+      const sql = `SELECT (SELECT id FROM ${table} WHERE id BETWEEN ? AND ?) AS id`;
+      await warmUp(db, sql, [1, 1]);
+      const loop = {};
+      loop.self = loop;
+      // Every fifth finds two rows, and every seventh has a value that cannot be sent or read.
+      const upper = (id) => (id % 5 === 0 ? id + 1 : id % 7 === 0 ? loop : postgres && id % 11 === 0 ? 'x' : id);
+      const outcomes = await Promise.allSettled(range(90).map((id) => db.query(sql, [id, upper(id)])));
+      t.same(
+        outcomes.map(({ value }) => value?.[0].id),
+        range(90).map((id) => (upper(id) === id ? id : undefined)),
+      );
+      t.same(
+        await db.select('id').from(table).where({ id: 3 }).each().next(),
+        { done: false, value: { id: 3 } },
+        'a cursor can follow',
+      );
+    });
+
+    t.test('a slow read holds nobody up, and one that times out cancels nobody else', async (t) => {
+      const db = managerFor(t, cluster, poolOf(3));
+      const sql = `SELECT id, ${sleepSql(engine, '?')} AS nap FROM ${table} WHERE id = ?`;
+      await warmUp(db, sql, [0, 1]);
+      const slow = failureOf(db.query(sql, [90, 1]));
+      const timed = failureOf(db.query(sql, [90, 2], { timeoutMs: 200 }));
+      const fast = await Promise.all(range(50).map((id) => db.query(sql, [0, id])));
+      t.same(
+        fast.map(([{ id }]) => id),
+        range(50),
+      );
+      t.match(await timed, { code: 'QUERY_TIMEOUT' });
+      await until(async () => (await sessionsRunning(slave, 'AS nap')).length === 1, 'only the slow read to be left');
+      const [session] = await sessionsRunning(slave, 'AS nap');
+      await slave.admin(postgres ? `SELECT pg_cancel_backend(${session})` : `KILL QUERY ${session}`);
+      await slow.catch(() => undefined);
+    });
+
+    t.test('a lost connection repeats all that was in flight', async (t) => {
+      const relay = await relayFor(t, slave);
+      const db = managerFor(t, cluster, { slaves: [relay.url], ...poolOf(1) });
+      const sql = `SELECT id, note FROM ${table} WHERE note = ?`;
+      await warmUp(db, sql, ['note 1']);
+      const trap = relay.cutAnswerTo('note 2');
+      t.same(await Promise.all(range(40).map((id) => db.query(sql, [`note ${id}`]))), range(40).map(rowOf));
+      t.ok(trap.sprung);
+    });
+
+    t.test('writes and transactions have a connection to themselves', async (t) => {
+      const db = managerFor(t, cluster, { slaves: [], masterConfig: { poolSize: 1 } });
+      const own = await tableFor(cluster);
+      const count = `SELECT count(*) AS n FROM ${own}`;
+      await warmUp(db, count);
+      const [written, go] = [deferred(), deferred()];
+      const tx = failureOf(
+        db.transaction(async () => {
+          await db.execute(`INSERT INTO ${own} (id) VALUES (1)`);
+          written.resolve();
+          await go.promise;
+          throw new Error('undo');
+        }),
+      );
+      await written.promise;
+      const reads = Promise.all(range(10).map(() => db.query(count)));
+      await until(() => statusOf(db, master).connections.waiting === 10, 'the reads to wait');
+      go.resolve();
+      await tx;
+      t.same(new Set((await reads).map(([{ n }]) => Number(n))), new Set([0]));
+
+      let borrowings = 0;
+      dispatcherOf(db).events.on('poolWait', () => borrowings++);
+      await Promise.all(range(30).map((id) => db.execute(`INSERT INTO ${own} (id) VALUES (?)`, [id])));
+      t.equal(borrowings, 30);
+    });
+
+    t.test('a shared read waits no longer than poolTimeoutMs', async (t) => {
+      const db = managerFor(t, cluster, { ...poolOf(1), poolTimeoutMs: 500 });
+      await warmUp(db, byId, [1]);
+      await using _tx = await db.slave.beginTransaction();
+      const outcomes = await Promise.allSettled(range(3).map((id) => db.query(byId, [id])));
+      t.same(
+        outcomes.map(({ reason }) => reason.code),
+        Array(3).fill('POOL_TIMEOUT'),
+      );
+    });
+
+    const preparedOn = async (db) =>
+      postgres
+        ? Number((await db.slave.query('SELECT count(*) AS n FROM pg_prepared_statements'))[0].n)
+        : Number((await slave.admin("SHOW GLOBAL STATUS LIKE 'Prepared_stmt_count'"))[0].Value);
+
+    t.test('prepared statements are bounded, and closed when evicted', async (t) => {
+      const db = managerFor(t, cluster, poolOf(1));
+      for (const n of range(300)) for (let run = 0; run < 5; run++) await db.query(`${byId} AND ${n} > 0`, [1]);
+      const prepared = await preparedOn(db);
+      t.ok(prepared > 50 && prepared <= 101, `${prepared} are left on the server`);
+    });
+
+    t.test('a prepared read follows its table through changes', async (t) => {
+      const db = managerFor(t, cluster, poolOf(1));
+      const own = await tableFor(cluster, 3);
+      const sql = `SELECT * FROM ${own} WHERE id = ?`;
+      const change = async (ddl) => {
+        await warmUp(db, sql, [1]);
+        await master.admin(`ALTER TABLE ${own} ${ddl}`);
+        await cluster.caughtUp();
+        return (await Promise.all(range(3).map((id) => db.query(sql, [id]))))[2];
+      };
+      t.strictSame(await change('ADD extra int DEFAULT 7'), [{ id: 3, note: 'note 3', extra: 7 }]);
+      t.strictSame(await change(postgres ? 'ALTER id TYPE text' : 'MODIFY id varchar(9)'), [
+        { id: '3', note: 'note 3', extra: 7 },
+      ]);
+    });
+
+    t.test('results have the same types on every path', async (t) => {
+      const db = managerFor(t, cluster);
+      const kinds = postgres ? 'timestamptz, j jsonb, x bytea' : 'datetime(3), j json, x blob';
+      await db.execute(
+        `CREATE TABLE kinds (i int, b bigint, d decimal(9,2), f float4, o boolean, n text, day date, at ${kinds})`,
+      );
+      const values = [
+        1,
+        2n ** 60n,
+        '1.50',
+        1.1,
+        true,
+        null,
+        '2020-01-02',
+        new Date(1e12 + 5),
+        '{"a":1}',
+        Buffer.from('x'),
+      ];
+      await db.execute(`INSERT INTO kinds VALUES (${values.map(() => '?')})`, values);
+      await cluster.caughtUp();
+      const sql = 'SELECT * FROM kinds';
+      const first = await db.query(sql);
+      await warmUp(db, sql);
+      const paths = {
+        shared: (await Promise.all([db.query(sql), db.query(sql)]))[1],
+        timed: await db.query(sql, [], { timeoutMs: 60_000 }),
+        bound: await db.query(`${sql} WHERE i = ?`, [1]),
+        transaction: await db.transaction(() => db.query(sql)),
+        cursor: await (await db.createCommand(sql).query()).readAll(),
+        behindPooler: await managerFor(t, cluster, { behindPooler: true }).query(sql),
+      };
+      for (const [name, rows] of Object.entries(paths)) t.strictSame(rows, first, name);
+    });
+
+    t.test('behindPooler leaves nothing prepared, and shares nothing', async (t) => {
+      const db = managerFor(t, cluster, { behindPooler: true, ...poolOf(1) });
+      let borrowings = 0;
+      dispatcherOf(db).events.on('poolWait', () => borrowings++);
+      for (let round = 0; round < 2; round++) await Promise.all(range(20).map((id) => db.query(byId, [id])));
+      t.equal(borrowings, 40);
+      await until(async () => (await preparedOn(db)) === 0, 'no statement to be left');
+    });
+
+    if (!postgres) return;
+
+    t.test('PgBouncer in transaction mode', async (t) => {
+      const [m, r] = await Promise.all([master, slave].map((server) => stoppedAfter(t, startPgBouncer(server))));
+      const db = managerFor(t, cluster, {
+        masters: [m.url],
+        slaves: [r.url],
+        behindPooler: true,
+        readYourWrites: true,
+        catchUpWaitMs: 20_000,
+      });
+      const own = await tableFor(cluster);
+      await db.open();
+      const client = async (base) => {
+        for (const id of range(20).map((n) => base * 100 + n)) {
+          await db.transaction(() => db.execute(`INSERT INTO ${own} VALUES (?, ?)`, [id, `note ${id}`]));
+          const rows = await db.query(`SELECT id, note FROM ${own} WHERE id = ?`, [id]);
+          if (rows[0]?.id !== id) t.fail(`row ${id} was not read back`);
+        }
+      };
+      await Promise.all(range(16).map(client));
+      t.equal(db.seen.filter(({ role, error }) => role === 'slave' && !error).length, 320);
+      await t.rejects(db.query('SELECT pg_sleep(90) AS bounced', [], { timeoutMs: 300 }), { code: 'QUERY_TIMEOUT' });
+      await until(async () => (await sessionsRunning(slave, 'bounced')).length === 0, 'the cancel to get through');
+    });
+  });
+}
