@@ -2,13 +2,14 @@ import t from 'tap';
 import { check, HANG_MS } from './check.js';
 import { ABANDONED } from './history.js';
 
-// A is the master until it dies at 100. B takes over at 200. A is back, writable, from 300 to 400.
+// A is the master until it dies at 100. B takes over at 200. A is back, writable, from 300 to 400; Redis is lost at 350.
 const spans = [
   { kind: 'writer', server: 'A', from: 0, to: 100 },
   { kind: 'masterless', from: 100, to: 200 },
   { kind: 'disturbed', from: 100, to: 450 },
   { kind: 'writer', server: 'B', from: 200, to: Infinity },
   { kind: 'fenced', server: 'A', from: 300, to: 400 },
+  { kind: 'ambiguous', from: 350, to: 450 },
 ];
 const call = (id, kind, rest = {}) => ({ id, kind, start: 10, end: 20, servers: ['A'], ...rest });
 const rows = (op, parts, origin = 'A') => parts.map((part) => ({ op, part, origin }));
@@ -39,11 +40,13 @@ const cases = [
   ['a rollback on a calm day', 'transaction', failing(ABANDONED, 10), []],
   ['a write that waited for the promotion', 'write', { start: 150, end: 210, servers: ['B'] }, rows('x', [0], 'B')],
   ['a fresh read with no master', 'fresh-read', failing('NO_MASTER'), []],
+  ['two writers and no record', 'fresh-read', { ...failing('SPLIT_BRAIN', 360), servers: [] }, []],
   ['the old master, rejoined', 'read', { start: 410, end: 420, found: true }, []],
 
   ['a plain read with no master', 'read', failing('NO_MASTER'), [], 'read failed'],
   ['a fresh read with a master', 'fresh-read', failing('NO_MASTER', 210), [], 'read failed'],
   ['a fresh read with a raw error', 'fresh-read', failing('ECONNRESET'), [], 'read failed'],
+  ['two writers and a record', 'write', { ...failing('SPLIT_BRAIN', 310), servers: [] }, [], 'false split brain'],
   ['a missed write', 'fresh-read', { found: false }, [], 'stale read'],
   ["another query's rows", 'read', { found: false }, [], 'wrong answer'],
   ['a call that never settled', 'write', { end: undefined }, [], 'hung'],

@@ -43,9 +43,11 @@ export function check({ operations, spans, tables, leftovers }: History): Violat
 
 export const succeeded = ({ end, error }: Operation) => end !== undefined && !error;
 
-function* checkCall({ start, end, error, servers }: Operation, spans: readonly Span[]) {
+function* checkCall(call: Operation, spans: readonly Span[]) {
+  const { start, end, error, servers } = call;
   if (end === undefined || end - start > HANG_MS) yield 'hung';
   if (error && !error.code) yield 'error without a code';
+  if (error?.code === 'SPLIT_BRAIN' && during(call, spans, 'ambiguous').length === 0) yield 'false split brain';
   if (end !== undefined && !error && servers.length === 0) yield 'no query event';
   const fenced = spans.filter((span) => span.kind === 'fenced' && span.from <= start && (end ?? start) <= span.to);
   if (fenced.some((span) => servers.includes(span.server))) yield 'fenced master used';
@@ -55,7 +57,8 @@ function* checkRead(read: Operation, spans: readonly Span[]) {
   const isFresh = read.kind === 'fresh-read';
   if (succeeded(read) && !read.found) yield isFresh ? 'stale read' : 'wrong answer';
   // Some server can always answer a plain read. Only a master can always prove that it is fresh.
-  const excused = isFresh && read.error?.code === 'NO_MASTER' && during(read, spans, 'masterless').length > 0;
+  const excuse = { NO_MASTER: 'masterless', SPLIT_BRAIN: 'ambiguous' }[read.error?.code];
+  const excused = isFresh && during(read, spans, excuse).length > 0;
   if (read.error && !excused) yield 'read failed';
 }
 

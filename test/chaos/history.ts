@@ -32,9 +32,10 @@ export interface Entry {
 export interface Span {
   /**
    * `writer`: the server may take writes. `fenced`: it is an old master, back and writable. `masterless`: no master can
-   * answer. `disturbed`: from a fault that can reach a write until the recovery from it.
+   * answer. `disturbed`: from a fault that can reach a write until the recovery from it. `ambiguous`: nothing is
+   * left to tell a new process which of two writers is the newer.
    */
-  readonly kind: 'writer' | 'fenced' | 'masterless' | 'disturbed';
+  readonly kind: 'writer' | 'fenced' | 'masterless' | 'disturbed' | 'ambiguous';
   readonly server?: string;
   readonly from: number;
   to: number;
