@@ -12,13 +12,15 @@ function callOf(db, sql) {
 
 t.test('a read beside a held connection uses a slave, or else that connection', async (t) => {
   const db = managerFor(t, cluster, { masterConfig: { poolSize: 1 } });
-  const { router } = dispatcherOf(db);
+  const { router, workload } = dispatcherOf(db);
   await db.open();
+  const job = workload.start(undefined, false);
   const [session] = await router.hold(callOf(db, 'SELECT pg_backend_pid()'), async () => undefined);
   await router.runBeside(session, callOf(db, 'SELECT 1'));
   db.enableSlaves = false;
   await router.runBeside(session, callOf(db, 'SELECT 1'));
   session.release();
+  workload.finish(job);
   t.same(
     db.seen.map(({ role }) => role),
     ['slave', 'master'],

@@ -53,7 +53,8 @@ export class ConnectionPool {
       max: poolSize,
       idleTimeoutMillis: idleTimeoutMs,
       acquireTimeoutMillis: NEVER_MS,
-      create: () => this.#open(),
+      // A socket's events come in the async context that opened it, and it outlives that caller's transaction.
+      create: () => context.detached(() => this.#open()),
       validate: (lease) => !lease.connection.closed,
       destroy: (lease) => this.#track(lease.connection.close()),
     });

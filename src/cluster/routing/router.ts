@@ -32,6 +32,13 @@ export class Router {
     return this.#follow(call, this.#runOn);
   }
 
+  /** Runs a read for a caller who holds a master's connection: on that one, if no slave can answer. */
+  runBeside(session: Session, call: Call): Promise<Result> {
+    return this.#follow(call, (pool, route) =>
+      pool === session.lease.pool ? session.run({ ...route.call, reason: 'transaction' }) : this.#runOn(pool, route),
+    );
+  }
+
   /**
    * Takes a connection for the caller to keep. `begin` sends its first statements, and is repeated on another
    * connection if they can be.

@@ -1,6 +1,7 @@
 import type { Call } from '../../cluster/routing/call.js';
 import type { Deadline } from '../../cluster/routing/deadline.js';
 import { transactionAborted } from '../../cluster/routing/failures.js';
+import type { Session } from '../../cluster/routing/session.js';
 import type { Result, Row } from '../../drivers/driver.js';
 import { SplitPoolError } from '../../errors.js';
 import type { Dispatcher } from '../dispatcher.js';
@@ -55,6 +56,11 @@ export class Level {
 
   run(call: Call): Promise<Result> {
     return this.#statement(call, () => this.transaction.session.run(call));
+  }
+
+  /** Lends the connection, in its turn, for a statement that the caller sends by itself. */
+  lend<T>(call: Call, send: (session: Session) => Promise<T>): Promise<T> {
+    return this.#statement(call, () => send(this.transaction.session));
   }
 
   openCursor(call: Call): Promise<RowFetcher> {
