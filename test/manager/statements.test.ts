@@ -156,7 +156,10 @@ for (const engine of ALL_ENGINES) {
       const loop = {};
       loop.self = loop;
       await t.rejects(db.execute('SELECT ? AS v', [loop]), TypeError);
-      t.equal((await db.execute('SELECT ? AS v', ['x'])).rows[0].v, 'x');
+      await db.transaction(async () => {
+        await t.rejects(db.execute('SELECT ? AS v', [loop]), TypeError);
+        t.equal((await db.execute('SELECT ? AS v', ['x'])).rows[0].v, 'x');
+      });
     });
 
     t.test("a transaction left open by execute() never reaches the connection's next user", async (t) => {
@@ -216,6 +219,22 @@ for (const engine of ALL_ENGINES) {
       await tx.commit();
       await db.execute(`INSERT INTO ${table} (id) VALUES (3)`);
       t.same(await idsIn(master, table), [3], 'callers that left the line never run');
+    });
+
+    t.test('a connection that opens after its own caller was served goes to whoever waits', async (t) => {
+      const [opening, open] = [deferred(), deferred()];
+      let count = 0;
+      const afterOpen = () => ++count === 2 && (opening.resolve() ?? open.promise);
+      const db = managerFor(t, cluster, { masterConfig: { poolSize: 2 }, afterOpen });
+      const first = await db.beginTransaction();
+      const second = db.execute('SELECT 1');
+      await opening.promise;
+      await first.commit();
+      await second;
+      await using _holder = await db.beginTransaction();
+      const third = db.execute('SELECT 1');
+      open.resolve();
+      await t.resolves(third);
     });
 
     t.test('afterOpen runs on each new connection, outside the transaction that caused it', async (t) => {

@@ -137,7 +137,8 @@ export class ConnectionPool {
   /** A server that has turned one connection away is not asked again at once, if others can serve. */
   #mayGrow(): boolean {
     if (this.#closed || this.#inventory.size >= this.#inventory.maxSize) return false;
-    return !this.#refusal || this.#leases.size === 0 || performance.now() > this.#refusal.until;
+    if (!this.#refusal) return true;
+    return this.#dials.size === 0 && (this.#leases.size === 0 || performance.now() > this.#refusal.until);
   }
 
   readonly #received = (lease: Lease): void => {
@@ -148,13 +149,12 @@ export class ConnectionPool {
 
   readonly #failed = (error: unknown): void => {
     this.#claims--;
-    if (error instanceof Setback && error.kind === 'refused' && this.#leases.size > 0) {
+    // When the server has room for only some connections, the callers can share those.
+    if (error instanceof Setback && error.kind === 'refused' && this.#leases.size + this.#dials.size > 0) {
       this.#refusal = { cause: error.cause, until: performance.now() + PAUSE_AFTER_REFUSAL_MS };
       setTimeout(() => this.#claim(), PAUSE_AFTER_REFUSAL_MS + 1).unref();
       return;
     }
-    // When the server has room for some of several connections, the callers can share those.
-    if (error instanceof Setback && error.kind === 'refused' && this.#dials.size > 0) return;
     this.#line.rejectAll(error);
     this.server.monitor.renew();
   };
@@ -197,6 +197,8 @@ export class ConnectionPool {
       return lease;
     } finally {
       this.#dials.delete(dial);
+      // The claim behind it may have been met by another connection, and a caller may have come since.
+      setImmediate(() => this.#claim());
     }
   }
 

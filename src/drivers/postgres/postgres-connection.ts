@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net';
-import type { QueryConfig, QueryResult } from 'pg';
+import type { Query, QueryConfig, QueryResult } from 'pg';
 import type { Connection, ConnectOptions, Cursor, Endpoint, Fault, Report, Result, Statement } from '../driver.js';
 import { OptionalQuery } from '../optional-query.js';
 import { SocketConnection } from '../socket-connection.js';
@@ -79,7 +79,10 @@ export class PostgresConnection extends SocketConnection implements Connection {
   }
 
   run(statement: Statement, hot = false): Promise<Result> {
-    if (!hot) return this.request((resolve, reject) => this.#send(statement, undefined, resolve, reject));
+    if (!hot)
+      return this.request((resolve, reject) =>
+        this.#client.query(this.#toQuery(statement, undefined, resolve, reject)),
+      );
     this.#prepared?.closeEvicted();
     return this.#runPrepared(statement, performance.now());
   }
@@ -146,46 +149,39 @@ export class PostgresConnection extends SocketConnection implements Connection {
     this.#prepared ??= new PreparedStatements(this.#client.connection);
     const prepared = this.#prepared;
     return this.request((resolve, reject) => {
-      // pg closes a named statement whose values it cannot convert, under the feet of the reads behind it.
-      const converted = statement.values.some((value) => typeof value === 'object' && value !== null)
-        ? { ...statement, values: statement.values.map((value) => this.#library.prepareValue(value)) }
-        : statement;
       const ownName = (statement.native as QueryConfig | undefined)?.name;
-      this.#allowPipelining();
-      this.#send(converted, ownName ?? prepared.nameOf(statement.text, now), resolve, (error) => {
+      const onError: Reject = (error) => {
         if (this.closed || ownName || !mayBeStalePlan(error)) return reject(error);
         prepared.forget(statement.text);
-        this.#allowPipelining();
-        this.#send(converted, undefined, resolve, reject);
-      });
+        this.#sendPipelined(this.#toQuery(statement, undefined, resolve, reject));
+      };
+      this.#sendPipelined(this.#toQuery(statement, ownName ?? prepared.nameOf(statement.text, now), resolve, onError));
     });
   }
 
-  /** On only while reads are in flight, since pg refuses cursors and COPY in this mode. */
-  #allowPipelining(): void {
+  /** The mode is on only while reads are in flight, since pg refuses cursors and COPY in this mode. */
+  #sendPipelined(query: Query): void {
     this.#client.pipeline = true;
+    this.#client.query(query);
   }
 
-  #send(statement: Statement, name: string | undefined, resolve: (result: Result) => void, reject: Reject): void {
-    const { text, values, native } = statement;
+  #toQuery(statement: Statement, name: string | undefined, resolve: (result: Result) => void, reject: Reject): Query {
+    const { pg, prepareValue } = this.#library;
+    const { text, native } = statement;
     const config = statement.rowsAsArrays ? AS_ARRAYS : native;
-    let answered = false;
+    // Converted before anything is sent. At a value that it cannot convert, pg would close the statement under the
+    // feet of the reads behind it, and call back twice.
+    const values = Array.isArray(statement.values)
+      ? statement.values.map((value) => prepareValue(value))
+      : statement.values;
     // A Query made from a string skips pg's costly copy of a config object.
-    const query = new this.#library.pg.Query(
-      config ? { ...config, text } : text,
-      values as unknown[],
-      (error, result) => {
-        // After a value that it could not convert, pg calls back a second time.
-        if (answered) return;
-        answered = true;
-        if (error) this.#fail(error, reject);
-        else resolve(toResult(result));
-      },
+    const query = new pg.Query(config ? { ...config, text } : text, values as unknown[], (error, result) =>
+      error ? this.#fail(error, reject) : resolve(toResult(result)),
     );
     if (name) Object.assign(query, { name });
     const timeout = (native as { query_timeout?: number } | undefined)?.query_timeout;
     if (timeout) Object.assign(query, { query_timeout: timeout });
-    this.#client.query(query);
+    return query;
   }
 
   #fail(error: Error, reject: Reject): void {
