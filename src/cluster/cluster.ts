@@ -14,6 +14,7 @@ const FIRST_MARKS_MS = 100;
 const OPEN_MARKS_MS = 500;
 const READMIT_SPREAD_MS = 500;
 const SEARCH_INTERVAL_MS = 100;
+const MIN_SEARCH_GAP_MS = 25;
 
 /** The servers, and which of them are fit for reads and for writes right now. */
 export class Cluster {
@@ -84,6 +85,8 @@ export class Cluster {
     for (const server of followPromotion ? this.servers : servers) {
       const { monitor } = server;
       if (servers.includes(server)) server.summon(after);
+      // However many callers arrive. Each comes back until it has been served.
+      if (monitor.checkedAt > performance.now() - MIN_SEARCH_GAP_MS) continue;
       // A writer's address may have been pointed at another server, which only a new connection would reach.
       const mayHaveMoved = server.listedAs === 'master' && server.health === 'up' && !server.report?.writable;
       if (mayHaveMoved && monitor.connectedAt < performance.now() - SEARCH_INTERVAL_MS * 5) monitor.renew();
@@ -113,11 +116,16 @@ export class Cluster {
     const { leader } = leadership;
     if (leader && leader !== previous) this.#changeLeader(previous, leader);
     if (server && news) this.#measureLag(server, news);
-    this.readers = this.slaves.filter((slave) => {
-      const state = stateOf(slave);
-      return slave.role === 'slave' && (state === 'up' || state === 'unknown');
-    });
+    this.readers = this.slaves.filter((slave) => this.#takesReads(slave));
     this.changes.announce();
+  }
+
+  #takesReads(slave: Server): boolean {
+    const state = stateOf(slave);
+    if (slave.role !== 'slave' || (state !== 'up' && state !== 'unknown')) return false;
+    if (!this.context.settings.followPromotion) return true;
+    // Until the election has spoken, a server that may be writable may be an old master.
+    return slave.report?.writable === false || (state === 'up' && this.leadership.writers.length > 0);
   }
 
   #changeLeader(previous: Server | undefined, leader: Server): void {

@@ -96,6 +96,12 @@ for (const engine of ALL_ENGINES) {
       else await t.rejects(whoWrites(uninformed), { code: 'SPLIT_BRAIN', message: r1.name });
       t.equal(await whoAnswers(uninformed).then((name) => name === master.name), false);
 
+      const listedTwice = managerFor(t, cluster, {
+        ...FOLLOW,
+        slaves: [{ url: master.url, weight: 1000 }, r1.url, r2.url],
+      });
+      t.not(await whoAnswers(listedTwice), master.name, 'not even the first read, where it is also listed as a slave');
+
       await redis.restart();
       await until(async () => (await redis.command('KEYS', '*fence*')).length === 1, 'the record to be put back');
       await Promise.all([r1.kill(), r2.kill()]);
