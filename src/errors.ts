@@ -28,6 +28,12 @@ export class SplitPoolError extends Error {
   }
 }
 
+/** Errors are made where a socket is read. This gives one the stack of whoever awaits the function that calls it. */
+export function withCallersStack(error: unknown): unknown {
+  if (error instanceof Error) Error.captureStackTrace(error, withCallersStack);
+  return error;
+}
+
 export function messageOf(error: unknown): string {
   // A refused connection to a host with several addresses is an AggregateError with no message.
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);

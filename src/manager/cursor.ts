@@ -2,6 +2,7 @@ import type { Call } from '../cluster/routing/call.js';
 import type { Deadline } from '../cluster/routing/deadline.js';
 import type { Session } from '../cluster/routing/session.js';
 import type { Cursor } from '../drivers/driver.js';
+import { withCallersStack } from '../errors.js';
 import type { Binding, Dispatcher, Request } from './dispatcher.js';
 import { RowFetcher } from './row-fetcher.js';
 import { Turns } from './turns.js';
@@ -20,6 +21,8 @@ export async function openCursor(dispatcher: Dispatcher, request: Request, bindi
     try {
       deadline = dispatcher.deadlineOf(request);
       return await fn(deadline);
+    } catch (error) {
+      throw error === request.options?.signal?.reason ? error : withCallersStack(error);
     } finally {
       deadline?.dispose();
       workload.leave();

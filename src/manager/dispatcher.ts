@@ -6,6 +6,7 @@ import { Deadline } from '../cluster/routing/deadline.js';
 import { Router } from '../cluster/routing/router.js';
 import type { QueryOptions } from '../dao/executor.js';
 import type { Cursor, Result, Role, Statement } from '../drivers/driver.js';
+import { withCallersStack } from '../errors.js';
 import type { Dialect } from '../sql/dialects/dialect.js';
 import type { Params } from '../sql/placeholders.js';
 import { type ParsedSql, SqlParser } from '../sql/sql-parser.js';
@@ -79,9 +80,7 @@ export class Dispatcher {
       const call = this.callOf(request, binding, scope, level, deadline);
       return await (level ? level.run(call) : this.router.run(call));
     } catch (error) {
-      // Errors are made where the socket is read. This gives them the stack of the caller that awaits us.
-      if (error instanceof Error && error !== request.options?.signal?.reason) Error.captureStackTrace(error);
-      throw error;
+      throw error === request.options?.signal?.reason ? error : withCallersStack(error);
     } finally {
       deadline?.dispose();
       this.workload.leave();

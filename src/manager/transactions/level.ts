@@ -3,7 +3,7 @@ import type { Deadline } from '../../cluster/routing/deadline.js';
 import { transactionAborted } from '../../cluster/routing/failures.js';
 import type { Session } from '../../cluster/routing/session.js';
 import type { Result, Row } from '../../drivers/driver.js';
-import { SplitPoolError } from '../../errors.js';
+import { SplitPoolError, withCallersStack } from '../../errors.js';
 import type { Dispatcher } from '../dispatcher.js';
 import { RowFetcher } from '../row-fetcher.js';
 import { Turns } from '../turns.js';
@@ -125,6 +125,8 @@ export class Level {
         undefined,
         this.parent ? undefined : 'none',
       );
+    } catch (error) {
+      throw withCallersStack(error);
     } finally {
       this.#state = 'closed';
       if (unfinished) await unfinished.#runHooks('rolled-back');
