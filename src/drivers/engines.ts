@@ -11,6 +11,8 @@ export interface Engine {
   readonly defaultPort?: number;
   /** The client library's options that a URL may carry. */
   readonly urlOptions: readonly string[];
+  /** Gives a row on a slave that knows that it has stopped replicating. Open to an ordinary user. */
+  readonly replicationHaltedSql?: string;
   createDriver(): Driver;
 }
 
@@ -31,6 +33,8 @@ export const ENGINES: readonly Engine[] = [
       'channel_binding',
       'connect_timeout',
     ],
+    replicationHaltedSql: `SELECT 1 WHERE CASE WHEN pg_is_in_recovery()
+      THEN pg_is_wal_replay_paused() OR NOT EXISTS (SELECT FROM pg_stat_wal_receiver) END`,
     createDriver: createPostgresDriver,
   },
   {
@@ -51,6 +55,8 @@ export const ENGINES: readonly Engine[] = [
       'enableCleartextPlugin',
       'connectTimeout',
     ],
+    // MariaDB's. MySQL tells only a privileged user.
+    replicationHaltedSql: "SHOW GLOBAL STATUS WHERE Variable_name = 'Slaves_running' AND Value = '0'",
     createDriver: createMysqlDriver,
   },
   { name: 'SQLite', schemes: ['sqlite', 'sqlite3'], urlOptions: [], createDriver: createSqliteDriver },
