@@ -1,0 +1,69 @@
+import { parseArgs } from 'node:util';
+import { messageOf } from '../errors.js';
+import { invalid, suggest } from '../manager/config/checks.js';
+
+export const HELP = `Usage: splitpool COMMAND [options]
+
+Commands:
+  status [--watch]   Show each server's role, state, lag and latency, and what is wrong
+  query SQL          Run a statement; show its rows, the server that answered and why
+  drain NAME         Take a slave out of every process's rotation, until it is resumed
+  resume NAME        Put it back
+  monitor            Keep the marks in Redis current, and serve /metrics and /healthz
+    [--port PORT]    Default 9464
+    [--host HOST]    Default 127.0.0.1
+
+Options:
+  --config FILE      A JSON file with the options of a ConnectionManager
+  --json             Print JSON, one value a line
+  --help, --version
+
+Without --config:
+  SPLITPOOL_MASTERS  Server URLs, separated by commas
+  SPLITPOOL_SLAVES   The same, for the slaves
+  SPLITPOOL_REDIS    A Redis URL
+
+Exit code: 0 done, or all is healthy; 1 failed, or not healthy; 2 wrong usage or configuration.`;
+
+const FLAGS = {
+  config: { type: 'string' },
+  json: { type: 'boolean' },
+  help: { type: 'boolean', short: 'h' },
+  version: { type: 'boolean' },
+  watch: { type: 'boolean' },
+  port: { type: 'string' },
+  host: { type: 'string' },
+} as const;
+
+const SYNTAX = {
+  status: { flags: ['watch'] },
+  query: { operand: 'the SQL, in quotes' },
+  drain: { operand: "a slave's name" },
+  resume: { operand: "a slave's name" },
+  monitor: { flags: ['port', 'host'] },
+};
+
+export type CommandName = keyof typeof SYNTAX;
+export type Flags = ReturnType<typeof split>['values'];
+
+export function split(args: string[]) {
+  try {
+    return parseArgs({ args, options: FLAGS, allowPositionals: true });
+  } catch (error) {
+    throw invalid(`${messageOf(error)}\nSee splitpool --help.`, error);
+  }
+}
+
+/** Its errors quote no word of the user's, which may be a URL with a password in it. */
+export function commandOf([name, ...operands]: string[], flags: Flags): { name: CommandName; operand: string } {
+  if (!name) throw invalid(`No command was given.\n\n${HELP}`);
+  if (!Object.hasOwn(SYNTAX, name)) throw invalid(`Unknown command. ${suggest(name, Object.keys(SYNTAX))}`);
+  const syntax: { flags?: string[]; operand?: string } = SYNTAX[name as CommandName];
+  const stray = Object.keys(flags).find((flag) => !['config', 'json', ...(syntax.flags ?? [])].includes(flag));
+  if (stray) throw invalid(`${name} does not take --${stray}. See splitpool --help.`);
+  const [operand = ''] = operands;
+  if (syntax.operand ? operands.length > 1 || !operand.trim() : operands.length > 0) {
+    throw invalid(`${name} takes ${syntax.operand ? `one argument: ${syntax.operand}` : 'no argument'}.`);
+  }
+  return { name: name as CommandName, operand };
+}
