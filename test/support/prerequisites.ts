@@ -48,6 +48,16 @@ function install(packages: string[]) {
   }
 }
 
+/** package.json denies it its install script, so that `npm ci` is quick and needs no compiler. */
+function buildSqlite() {
+  const loads = spawnSync(process.execPath, ['-e', "new (require('better-sqlite3'))(':memory:')"]).status === 0;
+  if (loads) return;
+  console.log('Fetching or compiling better-sqlite3');
+  // Optimising it takes minutes, and no test needs the speed.
+  const env = { ...process.env, CFLAGS: '-O0', CXXFLAGS: '-O0', JOBS: 'max' };
+  execFileSync('npm', ['run', 'install'], { cwd: 'node_modules/better-sqlite3', env, maxBuffer: 2 ** 26 });
+}
+
 let missing = missingPackages();
 if (missing.length > 0 && IS_ROOT && findProgram('apt-get')) {
   console.log(`Installing what the tests need: ${missing.join(', ')}`);
@@ -59,6 +69,8 @@ if (missing.length > 0) {
   console.error(`  sudo apt-get update && sudo apt-get install -y --no-install-recommends ${missing.join(' ')}\n`);
   process.exit(1);
 }
+
+buildSqlite();
 
 // Fill the cache once, before test files race to.
 await Promise.all([mysqlBinaries('mariadb'), mysqlBinaries('mysql')]);
