@@ -1,0 +1,46 @@
+import type { Call } from '../cluster/routing/call.js';
+import type { Result } from '../drivers/driver.js';
+import type { Level } from '../manager/transactions/level.js';
+import type { Setup } from './setup.js';
+import { NO_RESULT, runOn, type Work } from './work.js';
+
+const ROLLS_BACK = /^\W*(?:rollback|abort)\b/i;
+
+/** A client's part in a transaction of the manager's, which `pool.manager.transaction` has put around it. */
+export class Guest {
+  /** The savepoint that stands for the client's own BEGIN. */
+  nested: Level | undefined;
+
+  readonly #setup: Setup;
+
+  constructor(setup: Setup) {
+    this.#setup = setup;
+  }
+
+  /** The client's BEGIN, COMMIT and ROLLBACK are not sent, and give NO_RESULT. */
+  async run(level: Level, call: Call, work: Work): Promise<Result> {
+    const { control, atomic, makesState } = work.parsed.analysis;
+    const { nested } = this;
+    if (atomic && control === 'begin' && !nested) {
+      this.nested = await level.nest(true);
+      return NO_RESULT;
+    }
+    if (atomic && control === 'end' && nested) {
+      this.nested = undefined;
+      await (ROLLS_BACK.test(work.parsed.sql) ? nested.rollBack() : nested.commit());
+      return NO_RESULT;
+    }
+    level.checkOpen();
+    return level.lend(call, async (session) => {
+      if (makesState) session.lease.retire();
+      if (this.#setup.isBehind(session.connection)) await this.#setup.catchUp(session.connection);
+      return runOn(session, call, work);
+    });
+  }
+
+  async leave(): Promise<void> {
+    const { nested } = this;
+    this.nested = undefined;
+    await nested?.rollBack();
+  }
+}

@@ -1,0 +1,98 @@
+import type mysql from 'mysql2';
+import type { NativeCall } from '../../drivers/mysql/mysql-connection.js';
+import { codeOf } from '../../drivers/network-errors.js';
+import type { SocketConnection } from '../../drivers/socket-connection.js';
+import { inCallerContext } from '../in-context.js';
+import type { Work } from '../work.js';
+import { type Command, type Connection, library } from './internals.js';
+
+// A caller gets one of mysql2's command objects, which is never sent: a read may take several attempts, each with a
+// command of its own. The outcome is copied to the caller's.
+
+const Query = library.createQuery('', undefined, undefined, {}).constructor;
+
+/** The answer to a BEGIN, COMMIT or ROLLBACK that became a savepoint. */
+const ACKNOWLEDGED = {
+  fieldCount: 0,
+  affectedRows: 0,
+  insertId: 0,
+  info: '',
+  serverStatus: 3,
+  warningStatus: 0,
+  changedRows: 0,
+};
+
+export function isCommand(sql: unknown): sql is Command {
+  return sql instanceof Query;
+}
+
+export function executeOptionsOf(sql: unknown, values: unknown): mysql.QueryOptions {
+  const given = (typeof values === 'function' ? undefined : values) as mysql.QueryOptions['values'];
+  if (typeof sql !== 'object') return { sql: sql as string, values: given };
+  const options = sql as mysql.QueryOptions;
+  return { ...options, sql: options.sql, values: options.values || given };
+}
+
+/**
+ * `answer` gives mysql2's `[rows, fields]`, or `[]` once the rows have been streamed. The order of the callback and
+ * `end` is mysql2's, whose pool releases a connection at `end`.
+ */
+export function answerCommand(command: Command, answer: Promise<unknown>, unheard: (error: Error) => void): void {
+  answer.then(
+    (native) => process.nextTick(succeed, command, native ?? [{ ...ACKNOWLEDGED }]),
+    (error) => process.nextTick(fail, command, error, unheard),
+  );
+}
+
+function succeed(command: Command, [rows, fields]: unknown[]): void {
+  if (rows && !command.onResult) {
+    command.emit('fields', fields);
+    for (const row of fields ? (rows as unknown[]) : [rows]) command.emit('result', row, 0);
+  }
+  command.emit('end');
+  if (fields) command.onResult?.(null, rows, fields);
+  else command.onResult?.(null, rows);
+}
+
+function fail(command: Command, error: Error, unheard: (error: Error) => void): void {
+  try {
+    if (command.onResult) command.onResult(error);
+    else if (command.listenerCount('error') > 0) command.emit('error', error);
+    else unheard(error);
+  } finally {
+    command.emit('end');
+  }
+}
+
+/** Sends a statement that has no callback, and passes its rows on as they come. `flow` is told where from. */
+export function streamInto(command: Command, work: Work, flow: (raw: Connection | undefined) => void): Work['send'] {
+  const { method, options } = work.statement.native as NativeCall;
+  const emit = inCallerContext((event: string, ...args: unknown[]) => command.emit(event, ...args));
+  return async (connection, ended) => {
+    const raw = connection.raw as Connection;
+    flow(raw);
+    try {
+      await (connection as unknown as SocketConnection).request<void>((resolve, reject) => {
+        let failure: Error | undefined;
+        raw[method](options)
+          .on('fields', (fields, ...rest) => {
+            if (!fields) ended();
+            emit('fields', fields, ...rest);
+          })
+          .on('result', (...args) => emit('result', ...args))
+          .on('error', (error) => {
+            failure = error;
+            if (codeOf(error) !== 'PROTOCOL_SEQUENCE_TIMEOUT') return;
+            // mysql2 has given up, while the server works on.
+            reject(error);
+            connection.destroy(new Error('The driver abandoned a statement'));
+          })
+          .on('end', () => (failure ? reject(failure) : resolve()));
+      });
+    } finally {
+      flow(undefined);
+      // The reader may have paused at the last row.
+      raw.resume();
+    }
+  };
+}

@@ -1,0 +1,227 @@
+import type { EventEmitter } from 'node:events';
+import type mysql from 'mysql2';
+import type { Connection as RealConnection } from '../../drivers/driver.js';
+import type { SocketConnection } from '../../drivers/socket-connection.js';
+import { SplitPoolError } from '../../errors.js';
+import { StandInSocket } from '../stand-in.js';
+import { VirtualSession } from '../virtual-session.js';
+import type { Work } from '../work.js';
+import type { MysqlBackend } from './backend.js';
+import { answerCommand, executeOptionsOf, isCommand, streamInto } from './commands.js';
+import { type Callback, type Command, type Connection, type ConnectionConfig, library } from './internals.js';
+
+type Send = (raw: Connection, done: Callback, real: RealConnection) => unknown;
+
+/** Statements that are routed as each command must be. None of them is sent. */
+const ON_ANY_SERVER = 'SELECT 1';
+const ON_THE_MASTER = 'DO 0';
+const WITH_STATE = 'USE other';
+
+/** What mysql2's pool lends out in place of a connection. */
+export class VirtualConnection extends library.PoolConnection {
+  readonly #backend: MysqlBackend;
+  readonly #session: VirtualSession<Connection>;
+  readonly #socket: StandInSocket;
+  /** The real connection, while rows are streaming from it. */
+  #source: Connection | undefined;
+  #changedUser = false;
+
+  constructor(backend: MysqlBackend, pool: unknown, config: ConnectionConfig) {
+    const socket = new StandInSocket();
+    // As a server, mysql2's connection waits for no greeting.
+    super(pool, { config: Object.create(config, { stream: { value: socket }, isServer: { value: true } }) });
+    this.config = config;
+    this.#backend = backend;
+    this.#socket = socket;
+    this.#session = new VirtualSession<Connection>(backend, this, (error) => setImmediate(() => this.#break(error)));
+    // The promise wrapper calls mysql2's own methods, which act on the socket.
+    Object.assign(socket, { pause: () => this.#source?.pause(), resume: () => this.#source?.resume() });
+    socket.once('close', () => this.#session.destroy(closedError()));
+  }
+
+  get session(): VirtualSession<Connection> {
+    return this.#session;
+  }
+
+  override get threadId(): number {
+    return this.#held?.threadId ?? this.#socket.sessionId;
+  }
+
+  /** mysql2's constructor assigns it. */
+  override set threadId(_ignored: number) {}
+
+  override get serverStatus(): number {
+    return this.#held?.serverStatus ?? this.#backend.serverStatus;
+  }
+
+  override set serverStatus(_ignored: number) {}
+
+  get #held(): Connection | undefined {
+    return this.#session.connection?.raw as Connection | undefined;
+  }
+
+  get #closed(): boolean {
+    return this.addCommand === this._addCommandClosedState;
+  }
+
+  /** In place of the handshake. Its outcome goes to `connect`. */
+  open(): void {
+    this.#backend.reach().then(
+      () =>
+        process.nextTick(() => {
+          clearTimeout(this.connectTimeout ?? undefined);
+          this.authorized = true;
+          this._handshakePacket = {};
+          this.emit('connect', this._handshakePacket);
+        }),
+      (error) =>
+        process.nextTick(() => {
+          this.close();
+          this._notifyError(error);
+        }),
+    );
+  }
+
+  /** Runs a pool's `connection` handlers. */
+  announceTo(pool: EventEmitter): boolean {
+    return this.#backend.setup.emit(pool, 'connection', this.#session, this);
+  }
+
+  /** Leaves the pool now, and ends after its pending statements. */
+  retire(): void {
+    this._removeFromPool();
+    this._realEnd();
+  }
+
+  override query(sql: unknown, values?: unknown, callback?: unknown): Command {
+    if (this.#closed) return super.query(sql, values, callback);
+    const command = isCommand(sql) ? sql : library.createQuery(sql, values, callback, this.config);
+    let work = this.#backend.queryOf(command, this);
+    if (this.#session.isSetup(work)) work = this.#backend.queryOf(command, this, true);
+    // It also throws here what mysql2 would.
+    command.sql = this.format(command.sql, command.values ?? [], command.namedPlaceholders);
+    return this.#run(command, work);
+  }
+
+  override execute(sql: unknown, values?: unknown, callback?: unknown): Command {
+    if (this.#closed) return super.execute(sql, values, callback);
+    const options = executeOptionsOf(sql, values);
+    const command = library.createQuery(options, undefined, typeof values === 'function' ? values : callback, {});
+    return this.#run(command, this.#backend.executionOf(options));
+  }
+
+  /** The statement belongs to no real connection. Each prepares it again when it first runs it. */
+  override prepare(options: string | mysql.QueryOptions, callback?: Callback): void {
+    const sql = typeof options === 'string' ? options : options.sql;
+    this.#command(
+      ON_THE_MASTER,
+      (raw, done) =>
+        raw.prepare(options, (error, statement) => {
+          if (error) return done(error);
+          (statement as mysql.PrepareStatementInfo).close();
+          const execute = (values?: unknown, then?: unknown): Command => this.execute(sql, values, then);
+          done(null, Object.assign(statement as object, { _connection: this, execute, close: () => undefined }));
+        }),
+      callback,
+    );
+  }
+
+  override ping(callback?: Callback): void {
+    this.#command(ON_ANY_SERVER, (raw, done) => raw.ping(done), callback);
+  }
+
+  override changeUser(given: mysql.ConnectionOptions | Callback, callback?: Callback): void {
+    const options = typeof given === 'function' ? {} : given;
+    const change = (raw: Connection, done: Callback, real: RealConnection): unknown => {
+      this.#changedUser = true;
+      // The probes cannot see another user's session, and would take it for lost.
+      Object.assign(real, { sessionId: undefined });
+      return raw.changeUser(options, (error) => {
+        if (error) real.destroy(error);
+        else Object.assign(this.config, { user: raw.config.user, database: raw.config.database });
+        done(error);
+      });
+    };
+    this.#command(WITH_STATE, change, typeof given === 'function' ? given : callback);
+  }
+
+  override reset(callback?: Callback): void {
+    const send: Send = (raw, done) => raw.reset(done);
+    // Another user's connection is the only one that can go on being this one.
+    if (this.#closed || this.#changedUser) this.#command(WITH_STATE, send, callback);
+    else this.#session.reset((real) => request(real, send)).then(...this.#outcomes(callback));
+  }
+
+  /** Of mysql2's commands, only the one that `end` sends is left to come here. */
+  override addCommand(command: Command): Command {
+    if (command.constructor.name !== 'Quit') {
+      throw new SplitPoolError('UNSUPPORTED', 'A pooled connection cannot run this command. Use one of mysql2 itself.');
+    }
+    void this.#session.close(closedError()).then(() =>
+      setImmediate(() => {
+        this.close();
+        command.onResult?.(undefined);
+      }),
+    );
+    return command;
+  }
+
+  override close(): void {
+    super.close();
+    this.#session.destroy(closedError());
+  }
+
+  #run(command: Command, work: Work): Command {
+    const session = this.#session;
+    const streams = !command.onResult && work.parsed.analysis.control === 'none' && !session.isSetup(work);
+    command._connection = this;
+    const send = streams
+      ? streamInto(command, work, (raw) => {
+          this.#source = raw;
+        })
+      : undefined;
+    const running = session.run(send ? { ...work, send } : work).then(({ native }) => (streams ? [] : native));
+    answerCommand(command, running, (error) => this.#break(error));
+    return command;
+  }
+
+  #command(route: string, send: Send, callback: Callback | undefined): void {
+    if (this.#closed) {
+      this._addCommandClosedState({ onResult: callback } as Command);
+      return;
+    }
+    let answer: unknown;
+    const work: Work = {
+      ...this.#backend.workFor(route),
+      own: true,
+      send: async (real) => {
+        answer = await request(real, send);
+      },
+    };
+    this.#session
+      .run(work)
+      .then(() => answer)
+      .then(...this.#outcomes(callback));
+  }
+
+  #outcomes(callback: Callback | undefined): [(answer: unknown) => void, (error: Error) => void] {
+    return [
+      (answer) => callback && process.nextTick(callback, null, answer),
+      (error) => process.nextTick(() => (callback ? callback(error) : this.#break(error))),
+    ];
+  }
+
+  #break(error: Error): void {
+    if (!this._closing) this._handleFatalError(error);
+  }
+}
+
+function request(real: RealConnection, send: Send): Promise<unknown> {
+  return (real as unknown as SocketConnection).request((resolve, reject) =>
+    send(real.raw as Connection, (error, answer) => (error ? reject(error) : resolve(answer)), real),
+  );
+}
+
+function closedError(): Error {
+  return Object.assign(new Error("Can't add new command when connection is in closed state"), { fatal: true });
+}

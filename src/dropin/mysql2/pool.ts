@@ -1,0 +1,158 @@
+import type mysql from 'mysql2';
+import type { ConnectionManager } from '../../manager/connection-manager.js';
+import { inCallerContext } from '../in-context.js';
+import { willBeReleasedTwice } from '../knex.js';
+import { type SplitOptions, separate } from '../options.js';
+import type { Work } from '../work.js';
+import { MysqlBackend } from './backend.js';
+import { answerCommand, executeOptionsOf } from './commands.js';
+import { readConfig } from './config.js';
+import { VirtualConnection } from './connection.js';
+import { type Command, type Connection, library } from './internals.js';
+
+type Lent = (error: Error | null, connection?: VirtualConnection) => void;
+
+/** mysql2's own pool, so its limits, queue and events are mysql2's. Only its connections are ours. */
+export class CallbackPool extends library.Pool {
+  readonly #backend: MysqlBackend;
+  /** Connections beyond the limit, for callers who are inside a transaction of the manager's. */
+  readonly #extras = new WeakSet<Connection>();
+  /** Any connection that has been through the `connection` handlers. */
+  #model: VirtualConnection | undefined;
+  #forOneStatement = false;
+
+  constructor(given: string | (mysql.PoolOptions & SplitOptions)) {
+    const [ours, options] = separate(typeof given === 'string' ? { uri: given } : given);
+    const config = readConfig(options);
+    const backend = new MysqlBackend(ours, config, options);
+    super({ config });
+    this.#backend = backend;
+  }
+
+  get manager(): ConnectionManager {
+    return this.#backend.manager;
+  }
+
+  get #exhausted(): boolean {
+    return this._freeConnections.length === 0 && this._allConnections.length >= this.#backend.limit;
+  }
+
+  promise(implementation?: PromiseConstructor): PromisePool {
+    return new PromisePool(this, implementation);
+  }
+
+  override getConnection(callback: Lent): void {
+    const forOneStatement = this.#forOneStatement;
+    this.#forOneStatement = false;
+    const lent = inCallerContext<Parameters<Lent>>((...answer) => {
+      const [, connection] = answer;
+      if (connection) connection.session.forOneStatement = forOneStatement;
+      callback(...answer);
+    });
+    // It must not wait for a connection whose borrower waits for the one that this caller's transaction has.
+    const waits = this.#exhausted && !this.#backend.inTransaction;
+    if (waits || this._closed || this._freeConnections.length > 0) super.getConnection(lent);
+    else this.#lendNew(lent);
+  }
+
+  override releaseConnection(connection: Connection): void {
+    if (connection instanceof VirtualConnection && connection._pool) {
+      const { session } = connection;
+      this.#model = connection;
+      session.checkIn();
+      const twice = willBeReleasedTwice(connection, session);
+      if (session.spent || this.#extras.has(connection) || (twice && !session.stateful)) {
+        connection.retire();
+        return;
+      }
+    }
+    super.releaseConnection(connection);
+  }
+
+  override query(sql: unknown, values?: unknown, callback?: unknown): Command {
+    const model = this.#overflowModel(values, callback);
+    if (model) {
+      const command = library.createQuery(sql, values, callback, this.config.connectionConfig);
+      if (this.#overflow(command, () => this.#backend.queryOf(command, model))) return command;
+    }
+    this.#forOneStatement = true;
+    try {
+      return super.query(sql, values, callback);
+    } finally {
+      this.#forOneStatement = false;
+    }
+  }
+
+  override execute(sql: unknown, values?: unknown, callback?: unknown): void {
+    if (this.#overflowModel(values, callback)) {
+      const options = executeOptionsOf(sql, values);
+      const command = library.createQuery(options, undefined, typeof values === 'function' ? values : callback, {});
+      if (this.#overflow(command, () => this.#backend.executionOf(options))) return;
+    }
+    this.#forOneStatement = true;
+    super.execute(sql, values, callback);
+  }
+
+  override end(callback?: (error?: Error) => void): void {
+    super.end((error) => {
+      void this.manager.close().then(() => callback && process.nextTick(callback, error));
+    });
+  }
+
+  /** The one step of mysql2's that names its connection class. */
+  #lendNew(lent: Lent): void {
+    const connection = new VirtualConnection(this.#backend, this, this._createConnectionConfig());
+    if (this.#exhausted) this.#extras.add(connection);
+    this._allConnections.push(connection);
+    connection.connect((error) => {
+      if (this._closed || error) return lent(this._closed ? new Error('Pool is closed.') : (error as Error));
+      connection.announceTo(this);
+      this.emit('acquire', connection);
+      lent(null, connection);
+    });
+    connection.open();
+  }
+
+  /** A program that limits the queue, or listens to it, is promised a connection for every statement. */
+  #overflowModel(values: unknown, callback: unknown): VirtualConnection | undefined {
+    const { queueLimit, waitForConnections } = this.config;
+    if (!this.#exhausted || this._closed || queueLimit || !waitForConnections) return undefined;
+    if (this.listenerCount('acquire') + this.listenerCount('release') + this.listenerCount('enqueue') > 0)
+      return undefined;
+    return typeof (callback ?? values) === 'function' ? this.#model : undefined;
+  }
+
+  #overflow(command: Command, workOf: () => Work): boolean {
+    let answer: Promise<unknown> | undefined;
+    try {
+      answer = this.#backend.overflow(workOf());
+    } catch {
+      // The usual path meets the same error, and reports it as mysql2 does.
+      return false;
+    }
+    if (answer) answerCommand(command, answer, () => undefined);
+    return answer !== undefined;
+  }
+}
+
+/** Given a callback, `getConnection` and `end` act as the callback pool's. TypeORM expects that of its `driver`. */
+class PromisePool extends library.PromisePool {
+  /** mysql2 passes on the callback pool's events through here, and drops what an async listener returns. */
+  override emit(event: string, ...args: unknown[]): boolean {
+    const [connection] = args;
+    if (event !== 'connection' || !(connection instanceof VirtualConnection)) return super.emit(event, ...args);
+    return connection.announceTo(this);
+  }
+
+  get manager(): ConnectionManager {
+    return (this.pool as CallbackPool).manager;
+  }
+
+  override getConnection(callback?: Lent): unknown {
+    return callback ? this.pool.getConnection(callback) : super.getConnection();
+  }
+
+  override end(callback?: (error?: Error) => void): unknown {
+    return callback ? this.pool.end(callback) : super.end();
+  }
+}

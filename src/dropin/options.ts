@@ -1,0 +1,97 @@
+import type { Login, Password } from '../cluster/settings.js';
+import { isObject } from '../manager/config/checks.js';
+import type { ConnectionManagerOptions, ServerOptions, SharedServerOptions } from '../manager/config/options.js';
+import { OPTIONS } from '../manager/config/settings.js';
+import { parseUrl } from '../manager/config/url.js';
+
+/** The manager's options, as a drop-in pool takes them beside its driver's. */
+export type SplitOptions = Partial<ConnectionManagerOptions>;
+
+/** What the driver's own options say of the master, and of any server that says nothing else. */
+export interface DriverSettings {
+  readonly scheme: string;
+  readonly host: string;
+  readonly port: number;
+  readonly database: string | undefined;
+  readonly username: string | undefined;
+  readonly ssl: SharedServerOptions['ssl'];
+  readonly driverOptions: Readonly<Record<string, unknown>>;
+  /** How many clients may be checked out. */
+  readonly limit: number;
+  readonly connectTimeoutMs: number | undefined;
+  readonly idleTimeoutMs: number | undefined;
+  readonly maxLifetimeMs?: number | undefined;
+  passwordFor(server: Login): Password | undefined;
+}
+
+const MIN_TIMER_MS = 1000;
+const MAX_TIMER_MS = 2 ** 31 - 1;
+
+export function separate<T extends SplitOptions>(given: T): [ours: SplitOptions, theirs: Omit<T, keyof SplitOptions>] {
+  const ours: Record<string, unknown> = {};
+  const theirs: Record<string, unknown> = {};
+  // pg and some ORMs make a password non-enumerable.
+  for (const key of Object.getOwnPropertyNames(given)) {
+    (Object.hasOwn(OPTIONS, key) ? ours : theirs)[key] = given[key as keyof T];
+  }
+  return [ours, theirs as Omit<T, keyof SplitOptions>];
+}
+
+export function toManagerOptions(ours: SplitOptions, driver: DriverSettings): ConnectionManagerOptions {
+  const { scheme, host, port, limit } = driver;
+  const { masters = [`${scheme}://?host=${encodeURIComponent(host)}&port=${port}`], slaves = [] } = ours;
+  return {
+    ...ours,
+    readYourWrites: ours.readYourWrites ?? true,
+    connectTimeoutMs: ours.connectTimeoutMs ?? toTimer(driver.connectTimeoutMs),
+    idleTimeoutMs: ours.idleTimeoutMs ?? toTimer(driver.idleTimeoutMs),
+    maxLifetimeMs: ours.maxLifetimeMs ?? toTimer(driver.maxLifetimeMs),
+    masters: completeAll(masters, 'masters', ours.masterConfig, driver),
+    slaves: completeAll(slaves, 'slaves', ours.slaveConfig, driver),
+    // Each client may keep a master connection. One more lets `pool.manager` work when all of them do.
+    masterConfig: inherit(ours.masterConfig, driver, limit + 1),
+    slaveConfig: inherit(ours.slaveConfig, driver, limit),
+  };
+}
+
+/** The probes share these limits, and a few milliseconds would have them find every server dead. */
+function toTimer(ms: number | undefined): number | undefined {
+  return ms && ms > 0 ? Math.min(Math.max(ms, MIN_TIMER_MS), MAX_TIMER_MS) : undefined;
+}
+
+function inherit(shared: SharedServerOptions = {}, driver: DriverSettings, poolSize: number): SharedServerOptions {
+  if (!isObject(shared as unknown)) return shared;
+  return {
+    ...shared,
+    username: shared.username ?? driver.username,
+    ssl: shared.ssl ?? driver.ssl,
+    poolSize: shared.poolSize ?? Math.min(Math.ceil(poolSize), Number.MAX_SAFE_INTEGER),
+    driverOptions: { ...driver.driverOptions, ...shared.driverOptions },
+  };
+}
+
+/** Fills in the database and the password. What is malformed is left for the manager to report. */
+function completeAll(
+  servers: ConnectionManagerOptions['masters'],
+  list: string,
+  shared: SharedServerOptions | undefined,
+  driver: DriverSettings,
+): ConnectionManagerOptions['masters'] {
+  if (!Array.isArray(servers)) return servers;
+  return servers.map((given: string | ServerOptions, index) => {
+    const server = typeof given === 'string' ? { url: given } : given;
+    if (typeof server?.url !== 'string') return given;
+    const { login } = parseUrl(server.url, `${list}[${index}]`);
+    const username = server.username ?? login.username ?? shared?.username ?? driver.username;
+    return {
+      ...server,
+      url: login.database || !driver.database ? server.url : withDatabase(server.url.trim(), driver.database),
+      password: server.password ?? login.password ?? shared?.password ?? driver.passwordFor({ ...login, username }),
+    };
+  });
+}
+
+function withDatabase(url: string, database: string): string {
+  if (/^[^:]+:\/\//.test(url)) return `${url}${url.includes('?') ? '&' : '?'}dbname=${encodeURIComponent(database)}`;
+  return `${url}${url.includes(';') || !/\s\w+=/.test(url) ? ';' : ' '}dbname=${database}`;
+}

@@ -1,0 +1,81 @@
+import type pg from 'pg';
+import type { Statement } from '../../drivers/driver.js';
+import type { Client } from '../../drivers/postgres/library.js';
+import { Backend } from '../backend.js';
+import { type SplitOptions, toManagerOptions } from '../options.js';
+import type { Work } from '../work.js';
+import { settingsOf } from './config.js';
+
+export type Callback = (error: Error | null | undefined, result?: unknown) => void;
+
+export interface QueryConfig extends Partial<pg.QueryArrayConfig> {
+  callback?: Callback;
+  binary?: boolean;
+  rows?: number;
+  queryMode?: string;
+  query_timeout?: number;
+}
+
+/** What a client adds to each of its statements. */
+export interface Sender extends pg.Client {
+  readonly binary?: boolean;
+  readonly connectionParameters: { readonly query_timeout?: number };
+  readonly _types: pg.CustomTypesConfig;
+}
+
+/** pg keeps a query's `types` and no other object of ours, so that is where a notice finds its way back. */
+const SENDER = Symbol('sender');
+type Marked = { types?: { [SENDER]?: Sender } } | null;
+
+export class PgBackend extends Backend<Sender> {
+  /** A statement that has been given a name may be called by it alone, on any connection. */
+  readonly #texts = new Map<string, string>();
+
+  constructor(ours: SplitOptions, options: pg.PoolOptions) {
+    const settings = settingsOf(options);
+    super(toManagerOptions(ours, settings), settings.limit);
+  }
+
+  workOf(sender: Sender, config: string | QueryConfig, given: unknown): Work {
+    const own: QueryConfig = typeof config === 'string' ? { text: config } : config;
+    const { name, rowMode, queryMode } = own;
+    const text = this.#textOf(own);
+    const values = given || own.values || [];
+    if (!Array.isArray(values)) throw new Error('Query values must be an array');
+
+    let types = own.types ?? sender._types;
+    if (sender.listenerCount('notice') > 0) types = Object.create(types, { [SENDER]: { value: sender } });
+    const native: QueryConfig = { types };
+    if (name) native.name = name;
+    if (rowMode) native.rowMode = rowMode;
+    // Fetching in pages gives the same result, and cannot share a connection.
+    if (queryMode || own.rows) native.queryMode = queryMode ?? 'extended';
+    // A simple query is answered in text, also once we have prepared it.
+    if ((own.binary || sender.binary) && (values.length > 0 || name || native.queryMode)) native.binary = true;
+    const timeout = own.query_timeout || sender.connectionParameters.query_timeout;
+    if (timeout) native.query_timeout = timeout;
+    return this.workFor(text, [...values], native);
+  }
+
+  #textOf({ text, name }: QueryConfig): string {
+    if (typeof text === 'string') {
+      if (name) this.#texts.set(name, text);
+      return text;
+    }
+    if (typeof name === 'string') return this.#texts.get(name) ?? '';
+    throw new Error('A query must have either text or a name. Supplying neither is unsupported.');
+  }
+
+  protected send(raw: Client, { text, values }: Statement): Promise<unknown> {
+    return raw.query(text, [...values]);
+  }
+
+  protected adopt(raw: Client): void {
+    raw.on('error', (error) => this.holds.get(raw)?.lose(error));
+    raw.on('notification', (message) => this.holds.get(raw)?.client.emit('notification', message));
+    raw.on('notice', (message) => {
+      const query = (raw as unknown as { _activeQuery: Marked })._activeQuery;
+      (query?.types?.[SENDER] ?? this.holds.get(raw)?.client)?.emit('notice', message);
+    });
+  }
+}

@@ -1,0 +1,198 @@
+import pg from 'pg';
+import type { Client } from '../../drivers/postgres/library.js';
+import { inCallerContext } from '../in-context.js';
+import { StandInSocket } from '../stand-in.js';
+import { VirtualSession } from '../virtual-session.js';
+import type { Callback, PgBackend, QueryConfig, Sender } from './backend.js';
+import { withoutSocket } from './config.js';
+import { Submission, type Submittable } from './submittable.js';
+
+/** pg's client, with the members that its typings leave out, and without those that they overload past overriding. */
+interface Base extends Omit<Sender, 'query' | 'connect' | 'end' | 'getTransactionStatus'> {
+  readonly _Promise: PromiseConstructor;
+  _connected: boolean;
+  _ending: boolean;
+  _queryable: boolean;
+}
+const Base = pg.Client as unknown as new (config: pg.ClientConfig) => Base;
+
+const STATUS = { idle: 'I', open: 'T', failed: 'E' } as const;
+
+/** What pg's pool lends out in place of a connection. */
+export class VirtualClient extends Base {
+  readonly #session: VirtualSession<Sender>;
+  readonly #backend: PgBackend;
+  readonly #socket: StandInSocket;
+  /** The callbacks that are still owed an answer. */
+  readonly #pending = new Set<Callback>();
+  #retired = false;
+
+  constructor(backend: PgBackend, options: pg.PoolConfig) {
+    const socket = new StandInSocket();
+    super(withoutSocket(options, socket));
+    this.#backend = backend;
+    this.#socket = socket;
+    this.#session = new VirtualSession(backend, this as unknown as Sender, (error) => this.#break(error));
+    socket.resume().on('error', (error) => this.#break(error));
+    socket.once('close', () => {
+      this.#break(new Error('Connection terminated unexpectedly'));
+      this.emit('end');
+    });
+  }
+
+  get session(): VirtualSession<Sender> {
+    return this.#session;
+  }
+
+  get processID(): number {
+    return (this.#session.connection?.raw as Client | undefined)?.processID ?? this.#socket.sessionId;
+  }
+
+  /** pg's constructor assigns it. */
+  set processID(_ignored: number) {}
+
+  connect(callback?: Callback): Promise<unknown> | undefined {
+    if (!callback) return this.#promise((done) => this.connect(done));
+    if (this._connected) {
+      process.nextTick(callback, new Error('Client has already been connected. You cannot reuse a client.'));
+      return undefined;
+    }
+    const answer = this.#owe((error) => {
+      this._connected = !error;
+      callback(error, error ? undefined : this);
+    });
+    this.#backend.reach().then(() => answer(null), answer);
+    return undefined;
+  }
+
+  query(config: string | QueryConfig | Submittable, values?: unknown, callback?: Callback): unknown {
+    if (config == null) throw new TypeError('Client was passed a null or undefined query');
+    const given = typeof values === 'function' ? undefined : values;
+    const done = callback ?? (typeof values === 'function' ? (values as Callback) : undefined);
+    if (typeof (config as Submittable).submit === 'function') return this.#submit(config as Submittable, done);
+
+    const query = config as string | QueryConfig;
+    const own = done ?? (query as QueryConfig).callback;
+    if (!own) return this.#promise((settle) => this.#send(query, given, settle));
+    if (typeof own !== 'function') throw new TypeError('callback is not a function');
+    this.#send(query, given, inCallerContext(own));
+    return undefined;
+  }
+
+  getTransactionStatus(): string {
+    return STATUS[this.#session.connection?.transactionStatus ?? 'idle'];
+  }
+
+  /** Has the pool drop it at its release. Its pending statements still run. */
+  retire(): void {
+    this.#retired = true;
+    Object.assign(this, { _poolUseCount: Number.POSITIVE_INFINITY });
+  }
+
+  ref(): void {}
+
+  unref(): void {
+    this.#session.unref();
+  }
+
+  end(callback?: () => void): Promise<unknown> | undefined {
+    if (!callback) return this.#promise((done) => this.end(() => done(null)));
+    const reason = new Error('Connection terminated');
+    const socket = this.#socket;
+    this._ending = true;
+    if (socket.closed) process.nextTick(callback);
+    else socket.once('close', () => callback());
+    if (this.pipeline || this.#retired) {
+      void this.#session.close(reason).then(() => setImmediate(() => socket.end()));
+    } else {
+      this.#abandon(reason);
+      socket.end();
+    }
+    return undefined;
+  }
+
+  #send(config: string | QueryConfig, values: unknown, callback: Callback): void {
+    const answer = this.#owe(callback);
+    try {
+      this.#checkQueryable();
+      const work = this.#backend.workOf(this as unknown as Sender, config, values);
+      this.#session.run(work).then(({ native }) => answer(null, native ?? acknowledge(work.statement.text)), answer);
+    } catch (error) {
+      answer(error as Error);
+    }
+  }
+
+  #submit(query: Submittable, callback: Callback | undefined): Submittable {
+    const timeout = this.connectionParameters.query_timeout;
+    if (callback) query.callback ??= inCallerContext(callback);
+    if (timeout) query.query_timeout ||= timeout;
+    if (this.binary) query.binary = true;
+    if (query._result) query._result._types ??= this._types;
+
+    const submission = new Submission(query);
+    const answer = this.#owe((error) => error && submission.fail(error, this.connection));
+    try {
+      this.#checkQueryable();
+      const work = { ...this.#backend.workFor(submission.text), send: submission.send };
+      this.#session.run(work).then(() => answer(null), answer);
+    } catch (error) {
+      answer(error as Error);
+    }
+    return query;
+  }
+
+  #checkQueryable(): void {
+    if (!this._queryable) throw new Error('Client has encountered a connection error and is not queryable');
+    if (this._ending) throw new Error('Client was closed and is not queryable');
+  }
+
+  /** Calls back once, and outside any promise, so that what the callback throws is an uncaught exception. */
+  #owe(callback: Callback): Callback {
+    const answer: Callback = (error, result) => {
+      if (this.#pending.delete(answer)) process.nextTick(this.#deliver, callback, error, result);
+    };
+    this.#pending.add(answer);
+    return answer;
+  }
+
+  readonly #deliver = (callback: Callback, error: Error | null | undefined, result: unknown): void => {
+    const connected = this._connected;
+    if (error) callback(error);
+    else callback(null, result);
+    if (connected && this.#pending.size === 0) this.emit('drain');
+  };
+
+  #promise(start: (callback: Callback) => void): Promise<unknown> {
+    return new this._Promise((resolve, reject) =>
+      start((error, result) => (error ? reject(error) : resolve(result))),
+    ).catch(withCallerStack);
+  }
+
+  #abandon(reason: Error): void {
+    this.#session.destroy(reason);
+    for (const answer of this.#pending) answer(reason);
+  }
+
+  /** Unlike pg's client, one that has no listener does not take the process down. Its next statement fails. */
+  #break(error: Error): void {
+    if (this._ending || !this._queryable) return;
+    this._queryable = false;
+    // The statement that was running has an error of its own on the way, which tells whether it took effect.
+    setImmediate(() => {
+      this.#abandon(error);
+      this.#socket.end();
+      if (this._connected && !this._ending && this.listenerCount('error') > 0) this.emit('error', error);
+    });
+  }
+}
+
+function withCallerStack(error: unknown): never {
+  if (error instanceof Error) Error.captureStackTrace(error);
+  throw error;
+}
+
+/** The answer to a BEGIN, COMMIT or ROLLBACK that became a savepoint. */
+function acknowledge(text: string): pg.QueryResult {
+  const command = /[a-z]+/i.exec(text)?.[0].toUpperCase() ?? '';
+  return { command, rowCount: null, oid: null as unknown as number, rows: [], fields: [] };
+}

@@ -1,0 +1,28 @@
+import type { Call } from '../cluster/routing/call.js';
+import type { Session } from '../cluster/routing/session.js';
+import type { Connection, Result } from '../drivers/driver.js';
+import type { Request } from '../manager/dispatcher.js';
+
+/** One statement from a pool's caller. */
+export interface Work extends Request {
+  /**
+   * For a stream or a command that the caller sends by itself, and that can never be repeated. It calls `ended`
+   * before it shows its own caller that a write is done.
+   */
+  send?(connection: Connection, ended: () => void): Promise<unknown>;
+  /** It only stands for a command, such as a ping, and gives no `query` event. */
+  readonly own?: boolean;
+}
+
+export const NO_RESULT: Result = Object.freeze({ rows: [], affectedRows: 0, insertId: undefined });
+
+export function runOn(session: Session, call: Call, { send }: Work): Promise<Result> {
+  if (!send) return session.run(call);
+  const { connection, lease } = session;
+  return session.perform(call, async () => {
+    // A stream goes at its reader's pace, which the watchdog would take for a lost socket.
+    lease.busySince = 0;
+    await send(connection, () => session.recordWrites(call));
+    return NO_RESULT;
+  });
+}
