@@ -1,7 +1,6 @@
 import { nowhereToRun } from '../cluster/routing/failures.js';
 import type { Server } from '../cluster/server.js';
 import type { Statement } from '../drivers/driver.js';
-import { checkValue, FUNCTION } from '../manager/config/checks.js';
 import type { ConnectionManagerOptions } from '../manager/config/options.js';
 import { type ConnectionManager, createNativeManager, dispatcherOf } from '../manager/connection-manager.js';
 import type { Dispatcher } from '../manager/dispatcher.js';
@@ -28,7 +27,6 @@ export abstract class Backend<Client = unknown> {
   #overflowing = 0;
 
   constructor(options: ConnectionManagerOptions, limit: number) {
-    if (options.afterOpen !== undefined) checkValue(options.afterOpen, FUNCTION, 'afterOpen');
     this.limit = limit;
     this.manager = createNativeManager({
       ...options,

@@ -57,6 +57,22 @@ const CALLS = {
     { namedPlaceholders: true },
   ],
   queryFormat: [query('SELECT {} AS n', [4]), { queryFormat: (sql, [value]) => sql.replace('{}', value) }],
+  'a config that is changed later': [
+    async (pool) => {
+      pool.pool.config.connectionLimit = 1;
+      const answers = await Promise.all([1, 2].map((n) => scalarOf(pool, 'SELECT ?', [n])));
+      return onConnection(async (connection) => {
+        connection.config.namedPlaceholders = true;
+        answers.push(
+          await execute('SELECT :a AS n', { a: 3 })(connection),
+          await scalarOf(connection, 'SELECT :a', { a: 4 }),
+        );
+        connection.config.namedPlaceholders = false;
+        connection.config.queryFormat = (sql, { a }) => sql.replace('{a}', connection.escape(a));
+        return [answers, await scalarOf(connection, 'SELECT {a}', { a: '?' }), counts(pool)];
+      })(pool);
+    },
+  ],
   multipleStatements: [query('SELECT 1 AS a; DO 1; SELECT 2 AS b'), { multipleStatements: true }],
   'a script without them': [query('SELECT 1; SELECT 2')],
   charset: [query('SELECT @@character_set_client AS charset'), { charset: 'latin1' }],

@@ -29,24 +29,30 @@ export class MysqlBackend extends Backend<Connection> {
 
   /**
    * The real connection fills in the placeholders, since escaping depends on its SQL mode, and the text without values
-   * is what recurs. `formatter` fills them in to route a statement whose values may be SQL themselves.
+   * is what recurs. A statement whose values may be SQL themselves is routed by what `sender` makes of it.
    */
-  queryOf(command: Command, formatter: Connection, asSetting = false): Work {
-    const { sql, namedPlaceholders } = command;
-    const found = { sql: asSetting || sql.includes('??') || formatter.config.queryFormat !== undefined };
-    const options = { ...command._queryOptions, sql, values: copyOf(command.values, found) } as mysql.QueryOptions;
-    if (namedPlaceholders !== undefined) options.namedPlaceholders = namedPlaceholders;
+  queryOf(command: Command, sender: Connection, asSetting = false): Work {
+    // Programs set these two on a connection that they have been lent.
+    const { queryFormat, namedPlaceholders: byDefault } = sender.config;
+    const { sql, namedPlaceholders = byDefault } = command;
+    const found = { sql: asSetting || sql.includes('??') || typeof queryFormat === 'function' };
+    const values = copyOf(command.values, found);
+    const options = { ...command._queryOptions, sql, values, namedPlaceholders } as mysql.QueryOptions;
     const native: NativeCall = { method: 'query', options };
     if (!found.sql) return this.workFor(sql, [], native);
-    const work = this.workFor(formatter.format(sql, options.values ?? [], namedPlaceholders), [], native);
+
+    const text = sender.format(sql, values ?? [], namedPlaceholders);
+    if (typeof queryFormat === 'function') Object.assign(options, { sql: text, values: [], namedPlaceholders: false });
+    const work = this.workFor(text, [], native);
     // Events must not show the values.
     return { ...work, parsed: new ParsedSql(sql, work.parsed.analysis, this.dispatcher.dialect) };
   }
 
-  executionOf(options: mysql.QueryOptions): Work {
+  executionOf(options: mysql.QueryOptions, sender: Connection): Work {
+    const { sql, namedPlaceholders = sender.config.namedPlaceholders } = options;
     const values = copyOf(options.values, { sql: false }) as mysql.QueryOptions['values'];
-    const native: NativeCall = { method: 'execute', options: { ...options, values } };
-    return this.workFor(options.sql, Array.isArray(values) ? values : [], native);
+    const native: NativeCall = { method: 'execute', options: { ...options, values, namedPlaceholders } };
+    return this.workFor(sql, [values], native);
   }
 
   protected send(raw: Connection, { native }: Statement): Promise<unknown> {

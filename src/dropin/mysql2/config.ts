@@ -3,11 +3,11 @@ import mysql from 'mysql2';
 import type { DriverSettings } from '../options.js';
 import type { Pool, PoolConfig } from './internals.js';
 
-/** They say where and as whom to connect, or concern the pool alone. */
+/** They say where and as whom to connect, concern the pool alone, or go with each statement. */
 const NOT_FOR_CONNECTIONS = new Set([
   ...['host', 'port', 'socketPath', 'uri', 'database', 'user', 'password', 'password1', 'ssl', 'connectTimeout'],
   ...['connectionLimit', 'maxIdle', 'idleTimeout', 'queueLimit', 'waitForConnections', 'resetOnRelease'],
-  ...['Promise', 'pool', 'gracefulEnd', 'isServer'],
+  ...['Promise', 'pool', 'gracefulEnd', 'isServer', 'namedPlaceholders', 'queryFormat'],
 ]);
 const SECRETS = ['password', 'password2', 'password3', 'passwordSha1'];
 

@@ -107,7 +107,7 @@ export class VirtualConnection extends library.PoolConnection {
     if (this.#closed) return super.execute(sql, values, callback);
     const options = executeOptionsOf(sql, values);
     const command = library.createQuery(options, undefined, typeof values === 'function' ? values : callback, {});
-    return this.#run(command, this.#backend.executionOf(options));
+    return this.#run(command, this.#backend.executionOf(options, this));
   }
 
   /** The statement belongs to no real connection. Each prepares it again when it first runs it. */

@@ -1,12 +1,13 @@
 import type mysql from 'mysql2';
+import { resolveSettings } from '../../manager/config/settings.js';
 import type { ConnectionManager } from '../../manager/connection-manager.js';
 import { inCallerContext } from '../in-context.js';
 import { willBeReleasedTwice } from '../knex.js';
-import { type SplitOptions, separate } from '../options.js';
+import { type SplitOptions, separate, toManagerOptions } from '../options.js';
 import type { Work } from '../work.js';
 import { MysqlBackend } from './backend.js';
 import { answerCommand, executeOptionsOf } from './commands.js';
-import { readConfig } from './config.js';
+import { readConfig, settingsOf } from './config.js';
 import { VirtualConnection } from './connection.js';
 import { type Command, type Connection, library } from './internals.js';
 
@@ -14,27 +15,35 @@ type Lent = (error: Error | null, connection?: VirtualConnection) => void;
 
 /** mysql2's own pool, so its limits, queue and events are mysql2's. Only its connections are ours. */
 export class CallbackPool extends library.Pool {
-  readonly #backend: MysqlBackend;
+  readonly #open: () => MysqlBackend;
   /** Connections beyond the limit, for callers who are inside a transaction of the manager's. */
   readonly #extras = new WeakSet<Connection>();
   /** Any connection that has been through the `connection` handlers. */
   #model: VirtualConnection | undefined;
+  #opened: MysqlBackend | undefined;
   #forOneStatement = false;
 
   constructor(given: string | (mysql.PoolOptions & SplitOptions)) {
     const [ours, options] = separate(typeof given === 'string' ? { uri: given } : given);
     const config = readConfig(options);
-    const backend = new MysqlBackend(ours, config, options);
+    resolveSettings(toManagerOptions(ours, settingsOf(config, options)), true);
     super({ config });
-    this.#backend = backend;
+    this.#open = () => new MysqlBackend(ours, config, options);
   }
 
   get manager(): ConnectionManager {
     return this.#backend.manager;
   }
 
+  /** Made at first use, since programs go on to change `config`. */
+  get #backend(): MysqlBackend {
+    this.#opened ??= this.#open();
+    return this.#opened;
+  }
+
   get #exhausted(): boolean {
-    return this._freeConnections.length === 0 && this._allConnections.length >= this.#backend.limit;
+    const limit = this.config.connectionLimit || Number.POSITIVE_INFINITY;
+    return this._freeConnections.length === 0 && this._allConnections.length >= limit;
   }
 
   promise(implementation?: PromiseConstructor): PromisePool {
@@ -84,10 +93,11 @@ export class CallbackPool extends library.Pool {
   }
 
   override execute(sql: unknown, values?: unknown, callback?: unknown): void {
-    if (this.#overflowModel(values, callback)) {
+    const model = this.#overflowModel(values, callback);
+    if (model) {
       const options = executeOptionsOf(sql, values);
       const command = library.createQuery(options, undefined, typeof values === 'function' ? values : callback, {});
-      if (this.#overflow(command, () => this.#backend.executionOf(options))) return;
+      if (this.#overflow(command, () => this.#backend.executionOf(options, model))) return;
     }
     this.#forOneStatement = true;
     super.execute(sql, values, callback);
@@ -95,7 +105,7 @@ export class CallbackPool extends library.Pool {
 
   override end(callback?: (error?: Error) => void): void {
     super.end((error) => {
-      void this.manager.close().then(() => callback && process.nextTick(callback, error));
+      void Promise.resolve(this.#opened?.manager.close()).then(() => callback && process.nextTick(callback, error));
     });
   }
 
