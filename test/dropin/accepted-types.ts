@@ -1,4 +1,4 @@
-// Compiled by entry-points.test.ts, and never run.
+// Type-checked by entry-points.test.ts, and never run.
 import type mysql from 'mysql2';
 import type promised from 'mysql2/promise';
 import type pg from 'pg';

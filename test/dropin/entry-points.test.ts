@@ -1,33 +1,41 @@
 import { execFile } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { dirname, join, relative } from 'node:path';
 import { promisify } from 'node:util';
 import t from 'tap';
+import ts from 'typescript';
 import { clusterFor } from '../support/cluster.js';
 
 const node = (args, cwd) => promisify(execFile)(process.execPath, args, { cwd, timeout: 200_000 });
 
-// A package of its own, with the real `exports`, compiled from the source.
+const { master } = await clusterFor(t, 'postgres', { slaves: 0 });
+
+// Only this one file is checked, which takes a fraction of the time of the whole project.
+const FIXTURE = 'test/dropin/accepted-types.ts';
+const { options } = ts.convertCompilerOptionsFromJson(
+  JSON.parse(readFileSync('tsconfig.json', 'utf8')).compilerOptions,
+  '.',
+);
+const program = ts.createProgram([FIXTURE], options);
+const complaints = program.getSemanticDiagnostics(program.getSourceFile(FIXTURE));
+
+// A package of its own, with the real `exports`.
 const { name, type, exports } = JSON.parse(readFileSync('package.json', 'utf8'));
-const folder = t.testdir({
-  'package.json': JSON.stringify({ name, type, exports }).replaceAll('./dist/', './out/src/'),
-});
-const options =
-  '--strict --skipLibCheck --declaration --module nodenext --target es2023 --lib es2023,esnext.disposable --types node --rootDir .';
-const compiling = node([
-  'node_modules/typescript/bin/tsc',
-  ...options.split(' '),
-  '--outDir',
-  join(folder, 'out'),
-  'test/dropin/accepted-types.ts',
-]);
-const [{ stdout: complaints }, { master }] = await Promise.all([
-  compiling.catch((error) => error),
-  clusterFor(t, 'postgres', { slaves: 0 }),
-]);
+const folder = t.testdir({ 'package.json': JSON.stringify({ name, type, exports }) });
+for (const { fileName, text } of program.getSourceFiles()) {
+  const path = relative('src', fileName);
+  if (path.startsWith('..')) continue;
+  const target = join(folder, 'dist', path.replace(/ts$/, 'js'));
+  mkdirSync(dirname(target), { recursive: true });
+  writeFileSync(target, ts.transpile(text, { target: options.target, module: ts.ModuleKind.ESNext }));
+}
 const script = async (source) => (await node(['--input-type=commonjs', '--eval', source], folder)).stdout.trim();
 
-t.equal(complaints, '', "the pools are accepted where the drivers' are");
+t.same(
+  complaints.map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, '\n')),
+  [],
+  "the pools are accepted where the drivers' are",
+);
 
 t.test('each loads by require(), with its own driver alone', async (t) => {
   const loaded = (entry, member) =>
@@ -39,7 +47,7 @@ t.test('each loads by require(), with its own driver alone', async (t) => {
 });
 
 t.test('the process lives for as long as it would with pg', async (t) => {
-  const program = (options) =>
+  const listener = (options) =>
     script(`
       const pool = new (require('splitpool/pg').Pool)({ connectionString: '${master.url}', ...${options} });
       pool.on('remove', () => console.log('removed'));
@@ -48,7 +56,7 @@ t.test('the process lives for as long as it would with pg', async (t) => {
         client.on('notification', () => client.release(void console.log('heard')));
         setTimeout(() => client.query('NOTIFY news'), 50).unref();
       });`);
-  t.same(await Promise.all([program('{ idleTimeoutMillis: 50 }'), program('{ allowExitOnIdle: true }')]), [
+  t.same(await Promise.all([listener('{ idleTimeoutMillis: 50 }'), listener('{ allowExitOnIdle: true }')]), [
     'heard\nremoved',
     'heard',
   ]);
