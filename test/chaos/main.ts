@@ -23,9 +23,10 @@ const MODES = {
   },
 
   async soak(engine, { seconds = 300, ...settings }) {
-    const start = performance.now();
+    let start;
     let nextSample = 0;
     const onCalm = async (stage, fleet) => {
+      start ??= performance.now();
       const elapsed = Math.round((performance.now() - start) / 1000);
       if (elapsed < nextSample) return;
       nextSample += seconds / 15;
