@@ -147,14 +147,12 @@ function perServerAndState<S extends string>(
   read: (status: ServerStatus, state: S) => number,
 ): Gauged['read'] {
   return (source) =>
-    source
-      .status()
-      .flatMap((status) =>
-        states.map((state) => ({
-          labels: { server: status.name, role: status.role, state },
-          value: read(status, state),
-        })),
-      );
+    source.status().flatMap((status) =>
+      states.map((state) => ({
+        labels: { server: status.name, role: status.role, state },
+        value: read(status, state),
+      })),
+    );
 }
 
 function seconds(ms: number | null): number | null {

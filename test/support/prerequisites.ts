@@ -55,7 +55,12 @@ function buildSqlite() {
   console.log('Fetching or compiling better-sqlite3');
   // Optimising it takes minutes, and no test needs the speed.
   const env = { ...process.env, CFLAGS: '-O0', CXXFLAGS: '-O0', JOBS: 'max' };
-  execFileSync('npm', ['run', 'install'], { cwd: 'node_modules/better-sqlite3', env, maxBuffer: 2 ** 26 });
+  execFileSync('npm', ['run', 'install'], {
+    cwd: 'node_modules/better-sqlite3',
+    env,
+    stdio: 'pipe',
+    maxBuffer: 2 ** 26,
+  });
 }
 
 let missing = missingPackages();
