@@ -1,11 +1,12 @@
+import { join } from 'node:path';
 import t from 'tap';
 import { APP, reservePort } from '../../deploy/local/index.js';
 import { ALL_ENGINES, clusterFor, redisFor } from '../support/cluster.js';
 import { until } from '../support/wait.js';
 import { BIN, envOf, splitpool, start } from './command.js';
 
-async function status(t, env) {
-  const { code, stdout } = await splitpool(t, ['status', '--json'], env);
+async function status(t, env, ...args) {
+  const { code, stdout } = await splitpool(t, ['status', '--json', ...args], env);
   const report = JSON.parse(stdout);
   t.equal(code, report.healthy ? 0 : 1, 'the exit code follows the verdict');
   t.notMatch(stdout, /s3cret|hunter2/);
@@ -67,6 +68,21 @@ t.test('under writes, a slave that keeps up is healthy, and a delayed one is beh
   writing = false;
   await writes;
   t.same(found, [[delayed.name, 'behind']]);
+});
+
+t.test("another process's mark, a replaced master and a split brain", async (t) => {
+  const [{ master, slaves }, redis] = await Promise.all([clusterFor(t, 'postgres'), redisFor(t)]);
+  const [r1, r2] = slaves;
+  const options = { masters: [master.url], slaves: [r1.url, r2.url], followPromotion: true };
+  const file = join(t.testdir({ c: JSON.stringify({ ...options, serverStatusCache: redis.url }) }), 'c');
+  await Promise.all([r1.promote(), r2.promote()]);
+  await redis.command('SET', `splitpool:v1:dead:${r2.name}`, 'dead', 'PX', 200_000);
+  t.same((await status(t, {}, '--config', file)).found, [
+    [master.name, 'fenced'],
+    [r1.name, 'writable-slave'],
+    [r2.name, 'marked-dead'],
+    [undefined, 'split-brain'],
+  ]);
 });
 
 t.test('--watch follows changes until it is stopped', async (t) => {
