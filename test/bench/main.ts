@@ -47,7 +47,7 @@ async function startWorker(job) {
   child.on('exit', (code) => code && process.exit(code));
   await once(child, 'message');
   const run = async (extent) => child.send(extent) && (await once(child, 'message'))[0];
-  return { run, stop: () => child.disconnect() };
+  return { run, stop: () => Promise.all([once(child, 'exit'), child.kill()]) };
 }
 
 async function compare(cluster, servers, name, { entries, ms = 400, rounds = 11, ...load }) {
@@ -69,7 +69,7 @@ async function compare(cluster, servers, name, { entries, ms = 400, rounds = 11,
   console.log(`\n${servers.engine}: ${name}, ${load.inFlight} in flight`);
   const figure = load.workload === 'outliers' ? 'p99' : 'perSecond';
   for (const { label, worker, results } of runners) {
-    worker.stop();
+    await worker.stop();
     const value = median(results.map((result) => result[figure]));
     const ratio = median(results.map((result, round) => result[figure] / runners[0].results[round][figure]));
     const { slaveShare } = results.at(-1);
@@ -86,7 +86,7 @@ async function million(servers) {
     const { perSecond, heapMb } = await worker.run({ operations: 250_000 });
     console.log(`  after ${part * 250_000}: ${perSecond.toFixed(0)}/s, heap ${heapMb.toFixed(1)} MB`);
   }
-  worker.stop();
+  await worker.stop();
 }
 
 async function fill(cluster) {
