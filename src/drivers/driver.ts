@@ -62,8 +62,11 @@ export interface Connection {
 
   /** `hot` marks a read that recurs, outside any transaction, and is worth keeping prepared. */
   run(statement: Statement, hot?: boolean): Promise<Result>;
-  /** Sends recurring reads without waiting for each other's answers. One that fails harms none of the others. */
-  pipeline?(statements: readonly Statement[]): Promise<Result>[];
+  /**
+   * Sends recurring reads without waiting for each other's answers. One that fails harms none of the others. Resolves
+   * when each has had its answer, and rejects if the connection ends first.
+   */
+  pipeline?: ((statements: readonly Statement[], answer: Answer) => Promise<void>) | undefined;
   /** The connection is busy until the cursor is closed. */
   openCursor(statement: Statement): Cursor;
   /**
@@ -102,6 +105,9 @@ export interface Result {
   readonly insertId: number | string | undefined;
   readonly native?: unknown;
 }
+
+/** The outcome of the statement at `index`: it has failed if there is no result. */
+export type Answer = (index: number, error: unknown, result: Result | undefined) => void;
 
 export interface Cursor {
   /** Up to `count` more rows; none at the end. */

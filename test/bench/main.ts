@@ -6,6 +6,8 @@ import { startCluster } from '../../deploy/local/index.js';
 import { ConnectionManager } from '../../dist/index.js';
 import { ROWS } from './workloads.js';
 
+/** At a thousand operations a second, the compiler needs this long. */
+const WARM_UP_MS = 6000;
 const DRIVER = "driver's pool";
 const OURS = [DRIVER, 'splitpool', 'drop-in pool'];
 const RIVALS = { postgres: 'postgres.js', mariadb: 'PoolCluster' };
@@ -55,7 +57,7 @@ async function compare(cluster, servers, name, { entries, ms = 400, rounds = 11,
   for (const entry of entries) {
     const job = { servers, ...load, ...(typeof entry === 'string' ? { label: entry, contestant: entry } : entry) };
     const worker = await startWorker(job);
-    await worker.run({ ms: 1500 });
+    await worker.run({ ms: WARM_UP_MS });
     runners.push({ label: job.label, worker, results: [] });
   }
   for (let round = 0; round < rounds; round++) {

@@ -10,7 +10,8 @@ const range = (length) => Array.from({ length }, (_, i) => i + 1);
 /** Runs a read until it has the record that lets it share a connection. */
 function warmUp(db, sql, params) {
   const { parser, router } = dispatcherOf(db);
-  const shareable = () => router.fast.paceOf({ parsed: parser.parse(sql), writes: false }, 'slave').shareable;
+  const shareable = () =>
+    router.fast.paceOf({ parsed: parser.parse(sql), statement: { preparable: true } }, 'slave').shareable;
   return until(async () => {
     for (let i = 0; i < 10; i++) await db.query(sql, params);
     return shareable();

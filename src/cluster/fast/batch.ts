@@ -1,10 +1,10 @@
 import type { AsyncResource } from 'node:async_hooks';
-import type { Result } from '../../drivers/driver.js';
+import type { Answer, Connection, Result } from '../../drivers/driver.js';
 import type { Context } from '../context.js';
 import type { Lease } from '../pool/lease.js';
 import { report, setbackOf } from '../routing/attempt.js';
+import { cancel } from '../routing/cancellation.js';
 import type { Route } from '../routing/route.js';
-import { Setback } from '../setback.js';
 import type { Pace } from './pace.js';
 
 export interface SharedRead {
@@ -19,6 +19,7 @@ export interface SharedRead {
 
 export const TICK_MS = 10;
 const TICKS_UNTIL_RESCUE = 3;
+const TICKS_UNTIL_CANCEL = 100;
 
 /** Reads that go out together on one connection. Nothing joins them later, so none waits behind an older read. */
 export class Batch {
@@ -26,64 +27,65 @@ export class Batch {
   readonly #lease: Lease;
   /** A read is taken out when it has its answer, or has been sent elsewhere. */
   readonly #reads: (SharedRead | undefined)[];
-  readonly #done: (batch: Batch) => void;
   readonly #startedAt = performance.now();
-  #unanswered: number;
+  readonly #done: Promise<void>;
   #silentTicks = 0;
+  #abandonedTicks: number | undefined;
 
-  constructor(context: Context, lease: Lease, reads: SharedRead[], done: (batch: Batch) => void) {
+  constructor(context: Context, lease: Lease, reads: SharedRead[], onEnd: (batch: Batch) => void) {
     this.#context = context;
     this.#lease = lease;
     this.#reads = reads;
-    this.#done = done;
-    this.#unanswered = reads.length;
 
     const { connection, pool } = lease;
     lease.busySince = this.#startedAt;
     lease.movable = reads.every(({ route }) => route.isMovable(pool));
     const statements = reads.map(({ route }) => route.call.statement);
-    const results = connection.pipeline?.(statements) ?? statements.map((statement) => connection.run(statement, true));
-    results.forEach((result, index) => {
-      result.then(
-        (value) => this.#answer(index, undefined)?.resolve(value),
-        (error) => {
-          const failure = setbackOf(lease, error);
-          this.#answer(index, failure instanceof Setback ? failure.cause : error)?.reject(failure);
-        },
-      );
-    });
+    const end = (): void => {
+      onEnd(this);
+      lease.release();
+    };
+    this.#done = (connection.pipeline as NonNullable<Connection['pipeline']>)
+      .call(connection, statements, this.#answer)
+      .then(end, (error) => {
+        for (const index of reads.keys()) this.#answer(index, error, undefined);
+        end();
+      });
   }
 
-  /** When the read at the head turns out slow, those behind it are run again elsewhere. Being reads, they can be. */
+  /** When one of the reads turns out slow, all that wait are run again, each alone. Being reads, they can be. */
   tick(runAlone: (lease: Lease, read: SharedRead) => void): void {
+    const lease = this.#lease;
+    // Not at once: under overload every batch is slow, and cancelling costs a connection.
+    if (this.#abandonedTicks !== undefined && ++this.#abandonedTicks === TICKS_UNTIL_CANCEL) this.#cancel();
     if (++this.#silentTicks < TICKS_UNTIL_RESCUE) return;
-    const head = this.#reads.findIndex((read) => read !== undefined);
-    this.#reads[head]?.pace.keepAlone(TICK_MS * 5);
-    this.#reads.forEach((read, index) => {
-      if (!read || index === head) return;
-      this.#reads[index] = undefined;
-      runAlone(this.#lease, read);
-    });
+    const waiting = this.#reads.filter((read) => read !== undefined);
+    for (const { pace } of waiting) pace.keepAlone(TICK_MS * 5);
+    if (waiting.length < 2) return;
+    this.#abandonedTicks = 0;
+    this.#reads.fill(undefined);
+    for (const read of waiting) runAlone(lease, read);
   }
 
-  #answer(index: number, error: unknown): SharedRead | undefined {
+  #cancel(): void {
+    this.#lease.retire();
+    this.#lease.cancelling = cancel(this.#context, this.#lease, this.#done);
+  }
+
+  readonly #answer: Answer = (index, error, result) => {
     const lease = this.#lease;
     const read = this.#reads[index];
+    if (!read) return;
     const now = performance.now();
+    const { call, reason } = read.route;
     this.#reads[index] = undefined;
-    if (read) {
-      const { call, reason } = read.route;
-      read.caller.runInAsyncScope(report, null, this.#context, lease, call, reason, now - this.#startedAt, error);
-      // Counted in ticks when it is long, so that a stall of our own event loop is not blamed on the read.
-      const serverMs = now - lease.busySince - (index === 0 ? lease.server.monitor.roundTripMs : 0);
-      read.pace.record(Math.min(serverMs, (this.#silentTicks + 1) * TICK_MS));
-    }
+    read.caller.runInAsyncScope(report, null, this.#context, lease, call, reason, now - this.#startedAt, error);
+    // Counted in ticks when it is long, so that a stall of our own event loop is not blamed on the read.
+    const serverMs = now - lease.busySince - (index === 0 ? lease.server.monitor.roundTripMs : 0);
+    read.pace.record(Math.min(serverMs, (this.#silentTicks + 1) * TICK_MS));
     lease.busySince = now;
     this.#silentTicks = 0;
-    if (--this.#unanswered === 0) {
-      this.#done(this);
-      lease.release();
-    }
-    return read;
-  }
+    if (result) read.resolve(result);
+    else read.reject(setbackOf(lease, error));
+  };
 }

@@ -36,12 +36,14 @@ export class FastReads {
   }
 
   /** Undefined for a statement that must take the plain path. */
-  paceOf({ parsed, writes }: Call, role: Role): Pace | undefined {
-    const { read, preparable } = parsed.analysis;
-    if (!read || !preparable || (writes && role === 'master') || this.#context.settings.behindPooler) return undefined;
+  paceOf({ parsed, statement, writes }: Call, role: Role): Pace | undefined {
+    const { read, mayWrite } = parsed.analysis;
+    if (!read || !statement.preparable || (writes && role === 'master') || this.#context.settings.behindPooler)
+      return undefined;
     let pace = this.#paces.get(parsed);
     if (!pace) {
-      pace = new Pace();
+      // A function of the user's may leave state in the transaction, which a batch would share.
+      pace = new Pace(!mayWrite);
       this.#paces.set(parsed, pace);
     }
     return pace;
@@ -92,15 +94,15 @@ export class FastReads {
   #dispatch(lease: Lease, queue: Denque<SharedRead>): void {
     const { pool, connection } = lease;
     const overdue = performance.now() - this.#context.settings.poolTimeoutMs;
-    const limit = connection.pipeline ? MAX_BATCH : 1;
     const reads: SharedRead[] = [];
     let budget = BUDGET_MS;
-    while (reads.length < limit && budget > 0) {
+    while (reads.length < MAX_BATCH && budget > 0) {
       const read = queue.shift();
       if (!read) break;
       const { need } = read.route;
       if (read.since < overdue) read.reject(pool.timeoutError());
-      else if (need?.size && pool.role === 'slave' && !lease.sees(need)) this.#detour(lease, read);
+      else if (!connection.pipeline || (need?.size && pool.role === 'slave' && !lease.sees(need)))
+        this.#detour(lease, read);
       else {
         reads.push(read);
         budget -= read.pace.shareable ? read.pace.costMs : BUDGET_MS;

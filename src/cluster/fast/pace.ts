@@ -9,7 +9,11 @@ export class Pace {
   costMs = 0;
 
   #runs = 0;
-  #aloneUntil = 0;
+  #aloneUntil: number;
+
+  constructor(mayShare: boolean) {
+    this.#aloneUntil = mayShare ? 0 : Number.POSITIVE_INFINITY;
+  }
 
   /** A slow read gains little from being prepared, and could lose much to a generic plan. */
   get hot(): boolean {

@@ -13,6 +13,7 @@ import { prepareLease } from './prepare-lease.js';
 import { WaitingLine } from './waiting-line.js';
 
 const PAUSE_AFTER_REFUSAL_MS = 250;
+const SPARE_MS = 100;
 const NEVER_MS = 2 ** 31 - 1;
 
 interface Dial {
@@ -38,6 +39,9 @@ export class ConnectionPool {
   /** Connections asked of the inventory and not yet received. */
   #claims = 0;
   #refusal: { readonly cause: unknown; readonly until: number } | undefined;
+  /** The latest to be released, kept at hand: its next borrower is usually a moment away. */
+  #spare: Lease | undefined;
+  #shelving: NodeJS.Timeout | undefined;
   #closed = false;
 
   constructor(context: Context, server: Server, role: Role) {
@@ -66,11 +70,12 @@ export class ConnectionPool {
 
   get counts(): { idle: number; busy: number; waiting: number } {
     const { available, using } = this.#inventory;
-    return { idle: available, busy: using, waiting: this.#line.length };
+    const spare = this.#spare ? 1 : 0;
+    return { idle: available + spare, busy: using - spare, waiting: this.#line.length };
   }
 
   get exhausted(): boolean {
-    return this.#inventory.available === 0 && !this.#mayGrow();
+    return !this.#spare && this.#inventory.available === 0 && !this.#mayGrow();
   }
 
   get inUse(): boolean {
@@ -84,6 +89,11 @@ export class ConnectionPool {
 
   /** Fails with a Setback, POOL_TIMEOUT or the deadline's reason. */
   acquire(deadline?: Deadline): Promise<Lease> {
+    const spare = this.#spare;
+    if (spare) {
+      this.#spare = undefined;
+      return Promise.resolve(this.#lend(spare, 0));
+    }
     const lease = this.#line.join(deadline);
     this.#claim();
     return lease;
@@ -120,6 +130,7 @@ export class ConnectionPool {
   async close(reason: Error): Promise<void> {
     this.#closed = true;
     this.#line.rejectAll(reason);
+    clearTimeout(this.#shelving);
     for (const { abort } of this.#dials) abort.abort(reason);
     await Promise.all(this.leases.map(({ cancelling }) => cancelling));
     for (const { connection } of this.#leases) void this.#track(connection.close());
@@ -161,15 +172,30 @@ export class ConnectionPool {
 
   #offer(lease: Lease): void {
     const waitedMs = this.#line.serve(lease);
-    if (waitedMs === undefined) {
+    if (waitedMs !== undefined) {
+      this.#lend(lease, waitedMs);
+    } else if (this.#spare || this.#claims > 0) {
       this.#inventory.release(lease);
     } else {
-      lease.lent = true;
-      this.#context.events.emit('poolWait', this.server.name, this.role, waitedMs);
+      this.#spare = lease;
+      this.#shelving ??= setTimeout(this.#shelve, SPARE_MS).unref();
     }
   }
 
+  #lend(lease: Lease, waitedMs: number): Lease {
+    lease.lent = true;
+    this.#context.events.emit('poolWait', this.server.name, this.role, waitedMs);
+    return lease;
+  }
+
+  readonly #shelve = (): void => {
+    const spare = this.#spare;
+    this.#spare = this.#shelving = undefined;
+    if (spare) this.#inventory.release(spare);
+  };
+
   #discard(lease: Lease): void {
+    if (lease === this.#spare) this.#spare = undefined;
     this.#leases.delete(lease);
     void this.#inventory.destroy(lease);
     this.#claim();

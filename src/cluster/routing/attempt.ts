@@ -9,7 +9,7 @@ import { underDeadline } from './cancellation.js';
  * Sends one call on one connection, and reports it. Every statement passes through here or, if it shares a
  * connection, through `report` and `setbackOf`. Fails with a Setback where another attempt might do better.
  */
-export async function attempt<T>(
+export function attempt<T>(
   context: Context,
   lease: Lease,
   call: Call,
@@ -21,17 +21,19 @@ export async function attempt<T>(
   const unsent = lease.connection.closed;
   const startedAt = performance.now();
   lease.busySince = startedAt;
-  try {
-    const result = await (deadline ? underDeadline(context, lease, call, deadline, send) : send());
-    report(context, lease, call, reason, performance.now() - startedAt);
-    return result;
-  } catch (error) {
-    if (unsent) throw new Setback('unreachable', error);
-    report(context, lease, call, reason, performance.now() - startedAt, error as Error);
-    throw setbackOf(lease, error);
-  } finally {
-    lease.busySince = 0;
-  }
+  return (deadline ? underDeadline(context, lease, call, deadline, send) : send()).then(
+    (result) => {
+      lease.busySince = 0;
+      if (!call.own) report(context, lease, call, reason, performance.now() - startedAt);
+      return result;
+    },
+    (error) => {
+      lease.busySince = 0;
+      if (unsent) throw new Setback('unreachable', error);
+      if (!call.own) report(context, lease, call, reason, performance.now() - startedAt, error);
+      throw setbackOf(lease, error);
+    },
+  );
 }
 
 export function report(
@@ -42,7 +44,6 @@ export function report(
   durationMs: number,
   error?: Error,
 ): void {
-  if (call.own) return;
   const event = { sql: call.parsed.sql, server: lease.server.name, role: lease.role, reason, durationMs };
   events.emit('query', error === undefined ? event : { ...event, error });
 }

@@ -48,7 +48,7 @@ export async function underDeadline<T>(
 }
 
 /** Resolves when the statement has ended, if need be with its connection. */
-async function cancel(context: Context, { connection, pool }: Lease, running: Promise<unknown>): Promise<void> {
+export async function cancel(context: Context, { connection, pool }: Lease, running: Promise<unknown>): Promise<void> {
   let ended = false;
   const end = (): void => {
     ended = true;

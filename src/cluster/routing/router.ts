@@ -48,7 +48,9 @@ export class Router {
       const lease = await this.#borrow(pool, route);
       const session = new Session(this.cluster.context, this.#writes, lease, route);
       try {
-        return [session, await session.open(begin)];
+        const first = await begin(session);
+        session.settle();
+        return [session, first];
       } catch (error) {
         lease.release();
         throw error;

@@ -11,6 +11,8 @@ import type { Call } from './call.js';
 import { connectionLost, outcomeUnknown, transactionAborted } from './failures.js';
 import type { Route } from './route.js';
 
+export const ROLLS_BACK = /^\s*(?:\/\*[^*]*\*\/\s*)*(?:rollback|abort)\b/i;
+
 /** A connection that one caller keeps: for a transaction, a cursor or its own state. Nothing on it is repeated. */
 export class Session {
   readonly lease: Lease;
@@ -43,10 +45,9 @@ export class Session {
     return this.#unrecorded !== undefined;
   }
 
-  async open<T>(begin: (session: this) => Promise<T>): Promise<T> {
-    const result = await begin(this);
+  /** From here on it stays on this connection. */
+  settle(): void {
     this.#route = undefined;
-    return result;
   }
 
   /** One at a time. */
@@ -85,6 +86,8 @@ export class Session {
     const { control, commitsImplicitly, atomic, mayWrite } = parsed.analysis;
     const idle = this.connection.transactionStatus === 'idle';
     if (idle) this.#unrecorded = undefined;
+    // Nothing is left to see, and slaves get the record of a rollback late.
+    if (idle && atomic && control === 'end' && ROLLS_BACK.test(parsed.sql)) return undefined;
     const mayHaveCommitted = idle || control === 'end' || commitsImplicitly || (mayWrite && !atomic);
     return mayHaveCommitted ? this.#writes.record(this.server, unrecorded) : undefined;
   }

@@ -1,7 +1,17 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import type mysql from 'mysql2';
-import type { Connection, ConnectOptions, Cursor, Endpoint, Fault, Report, Result, Statement } from '../driver.js';
+import type {
+  Answer,
+  Connection,
+  ConnectOptions,
+  Cursor,
+  Endpoint,
+  Fault,
+  Report,
+  Result,
+  Statement,
+} from '../driver.js';
 import { codeOf } from '../network-errors.js';
 import { OptionalQuery } from '../optional-query.js';
 import { SocketConnection } from '../socket-connection.js';
@@ -17,6 +27,8 @@ export interface NativeCall {
   readonly method: 'query' | 'execute';
   /** mysql2's own options, with `sql` and `values` among them. */
   readonly options: mysql.QueryOptions;
+  /** No option but `sql` and `values` differs from the connection's, so mysql2 need not copy them. */
+  readonly bare?: boolean;
 }
 
 type Callback = (error: Error | null, answer: unknown, fields: Fields) => void;
@@ -26,8 +38,8 @@ type Client = Omit<mysql.Connection, 'query' | 'execute'> & {
   readonly stream: Socket;
   readonly serverStatus: number;
   readonly _statements: { readonly size: number; evict(count: number): void };
-  query(options: string | mysql.QueryOptions, callback?: Callback): EventEmitter;
-  execute(options: mysql.QueryOptions, callback?: Callback): EventEmitter;
+  query(options: string | mysql.QueryOptions, values: unknown, callback?: Callback): EventEmitter;
+  execute(options: string | mysql.QueryOptions, values: unknown, callback?: Callback): EventEmitter;
 };
 
 const IN_TRANSACTION = 1;
@@ -96,30 +108,29 @@ export class MysqlConnection extends SocketConnection implements Connection {
   }
 
   run(statement: Statement): Promise<Result> {
-    return this.request((resolve, reject) => {
-      const send = (retried: boolean): unknown =>
-        this.#send(statement, (error, answer, fields) => {
-          if (!error) {
-            resolve(statement.native ? nativeResult(answer, fields) : toResult(answer, fields));
-          } else if (errnoOf(error) === TOO_MANY_PREPARED && !retried) {
-            // Nothing ran. Giving back this connection's statements makes room.
-            this.#client._statements.evict(this.#client._statements.size);
-            send(true);
-          } else {
-            this.#fail(error, statement, reject);
-          }
-        });
-      send(false);
-    });
+    return this.request((resolve, reject) => this.#start(statement, resolve, reject));
   }
 
-  pipeline(statements: readonly Statement[]): Promise<Result>[] {
-    const { socket } = this;
-    socket.cork();
-    const results = statements.map((statement) => this.run(statement));
-    // mysql2 writes all but the first in a tick that it has just queued.
-    process.nextTick(() => socket.uncork());
-    return results;
+  pipeline(statements: readonly Statement[], answer: Answer): Promise<void> {
+    return this.request((done) => {
+      const { socket } = this;
+      let left = statements.length;
+      socket.cork();
+      statements.forEach((statement, index) => {
+        const settle = (error: unknown, result?: Result): void => {
+          if (this.closed) return;
+          answer(index, error, result);
+          if (--left === 0) done();
+        };
+        try {
+          this.#start(statement, (result) => settle(undefined, result), settle);
+        } catch (error) {
+          settle(error);
+        }
+      });
+      // mysql2 writes all but the first in a tick that it has just queued.
+      process.nextTick(() => socket.uncork());
+    });
   }
 
   openCursor(statement: Statement): Cursor {
@@ -173,18 +184,33 @@ export class MysqlConnection extends SocketConnection implements Connection {
     return (native as [TextRow[]])[0];
   }
 
+  #start(statement: Statement, resolve: (result: Result) => void, reject: (error: Error) => void, again = true): void {
+    this.#send(statement, (error, answer, fields) => {
+      if (!error) {
+        resolve(statement.native ? nativeResult(answer, fields) : toResult(answer, fields));
+      } else if (errnoOf(error) === TOO_MANY_PREPARED && again) {
+        // Nothing ran. Giving back this connection's statements makes room.
+        this.#client._statements.evict(this.#client._statements.size);
+        this.#start(statement, resolve, reject, false);
+      } else {
+        this.#fail(error, statement, reject);
+      }
+    });
+  }
+
   #send({ text: sql, values, preparable, native, rowsAsArrays }: Statement, callback?: Callback): EventEmitter {
     if (native) {
-      const { method, options } = native as NativeCall;
-      return this.#client[method](options, callback);
+      const { method, options, bare } = native as NativeCall;
+      return bare
+        ? this.#client[method](options.sql, options.values, callback)
+        : this.#client[method](options, undefined, callback);
     }
-    const options: mysql.QueryOptions = rowsAsArrays ? { sql, rowsAsArray: true } : { sql };
+    // mysql2 is slow to copy an options object.
+    const options = rowsAsArrays ? { sql, rowsAsArray: true } : sql;
     // Queries are prepared even without values, so that their results have the same types either way.
-    if (values.length === 0 && !preparable)
-      return this.#client.query({ ...options, namedPlaceholders: false }, callback);
-    options.values = values.map(this.#toParameter) as mysql.QueryOptions['values'];
-    const command = this.#client.execute(options, callback);
-    if (this.options.behindPooler) command.once('end', () => this.closed || this.#client.unprepare(sql));
+    if (values.length === 0 && !preparable) return this.#client.query(options, [], callback);
+    const command = this.#client.execute(options, values.map(this.#toParameter), callback);
+    if (this.options.behindPooler) command.once('end', () => this.closed || this.#client.unprepare(options as string));
     return command;
   }
 
@@ -197,14 +223,14 @@ export class MysqlConnection extends SocketConnection implements Connection {
   #fail(error: Error, statement: Statement, reject: (error: Error) => void): void {
     if (errnoOf(error) > 0 && !endsSession(error) && (this.transactionStatus !== 'idle' || !statement.preparable)) {
       // An error packet has no status, and a deadlock ends the transaction.
-      this.#client.query('DO 0', (lost) => {
+      this.#client.query('DO 0', [], (lost) => {
         reject(error);
         if (lost) this.destroy(lost);
       });
       return;
     }
-    reject(error);
     if (endsSession(error)) this.destroy(error);
+    reject(error);
     // At its own `timeout` mysql2 gives up, while the server works on.
     if (codeOf(error) === 'PROTOCOL_SEQUENCE_TIMEOUT') this.destroy(new Error('The driver abandoned a statement'));
   }

@@ -1,25 +1,45 @@
 import type { Socket } from 'node:net';
-import type { Query, QueryConfig, QueryResult } from 'pg';
-import type { Connection, ConnectOptions, Cursor, Endpoint, Fault, Report, Result, Statement } from '../driver.js';
+import type { QueryConfig, QueryResult } from 'pg';
+import type {
+  Answer,
+  Connection,
+  ConnectOptions,
+  Cursor,
+  Endpoint,
+  Fault,
+  Report,
+  Result,
+  Statement,
+} from '../driver.js';
 import { OptionalQuery } from '../optional-query.js';
 import { SocketConnection } from '../socket-connection.js';
 import { sendCancelRequest } from './cancel-request.js';
-import { endsSession, faultOf, mayBeStalePlan } from './faults.js';
+import { Exchange, type Host } from './exchange.js';
+import { endsSession, faultOf } from './faults.js';
 import type { Client, Library } from './library.js';
 import { PreparedStatements } from './prepared-statements.js';
 import { POSITION_SQL, ROLE_SQL, type TextRow, toReport } from './report.js';
 
 const NUMERIC_ARRAY: number = 1231;
 const TEXT_ARRAY: number = 1009;
+const BACK_TO_BACK_MS = 5;
+const NO_RESULT: Result = { rows: [], affectedRows: 0, insertId: undefined };
 const AS_ARRAYS = { rowMode: 'array' };
 const AS_TEXT = { types: { getTypeParser: () => String }, binary: false };
 
 export class PostgresConnection extends SocketConnection implements Connection {
+  readonly pipeline: Connection['pipeline'];
+
   readonly #library: Library;
   readonly #client: Client;
   readonly #driverOptions: Endpoint['driverOptions'];
   readonly #positions = new OptionalQuery();
-  #prepared: PreparedStatements | undefined;
+  readonly #host: Host;
+  /** An Exchange does without pg's binary results and its own timeout. */
+  readonly #plain: boolean;
+  /** A BEGIN that is `owed` has been acknowledged to its caller, and goes out with the next statement. */
+  #begin: 'none' | 'owed' | 'sent' = 'none';
+  #committedAt = Number.NEGATIVE_INFINITY;
 
   constructor(library: Library, { driverOptions, host, port, database, ...login }: Endpoint, options: ConnectOptions) {
     super(options);
@@ -42,11 +62,15 @@ export class PostgresConnection extends SocketConnection implements Connection {
     if (!options.native && !driverOptions.types)
       this.#client.setTypeParser(NUMERIC_ARRAY, types.getTypeParser(TEXT_ARRAY));
     this.#client.on('error', (error) => this.destroy(error));
-    this.#client.on('drain', () => {
-      this.#client.pipeline = false;
-    });
     // Ahead of pg's own listener, whose error for a hang-up has no code.
     this.socket.on('close', () => this.destroy(hangUp()));
+
+    const client = this.#client;
+    this.#host = { library, client, prepared: new PreparedStatements(), destroy: (reason) => this.destroy(reason) };
+    this.#plain = !client.binary && !client.connectionParameters.query_timeout;
+    if (!this.#plain) return;
+    this.pipeline = (statements, answer) =>
+      this.request((done) => new Exchange(this.#host, answer, done).start(statements, true));
   }
 
   get raw(): unknown {
@@ -55,7 +79,7 @@ export class PostgresConnection extends SocketConnection implements Connection {
 
   get transactionStatus(): Connection['transactionStatus'] {
     const status = this.#client.getTransactionStatus();
-    return status === 'T' ? 'open' : status === 'E' ? 'failed' : 'idle';
+    return status === 'E' ? 'failed' : status === 'T' || this.#begin !== 'none' ? 'open' : 'idle';
   }
 
   protected get socket(): Socket {
@@ -79,24 +103,34 @@ export class PostgresConnection extends SocketConnection implements Connection {
   }
 
   run(statement: Statement, hot = false): Promise<Result> {
-    if (!hot)
-      return this.request((resolve, reject) =>
-        this.#client.query(this.#toQuery(statement, undefined, resolve, reject)),
-      );
-    this.#prepared?.closeEvicted();
-    return this.#runPrepared(statement, performance.now());
+    const { text, values, preparable } = statement;
+    const owesBegin = this.#begin === 'owed';
+    const { behindPooler, native } = this.options;
+    const exchanged = this.#plain && preparable && (hot || owesBegin || (values.length > 0 && !isNamed(statement)));
+    if (exchanged) return this.#exchange(statement, hot, owesBegin);
+    if (owesBegin) return this.#sendBegin().then(() => this.run(statement));
+    // The answer to a BEGIN only shows that the connection is alive, which a COMMIT has just done.
+    if (text === 'BEGIN' && !native && !behindPooler && performance.now() - this.#committedAt < BACK_TO_BACK_MS) {
+      this.#begin = 'owed';
+      return Promise.resolve(NO_RESULT);
+    }
+    return this.#query(statement);
   }
 
-  pipeline(statements: readonly Statement[]): Promise<Result>[] {
-    const now = performance.now();
-    this.socket.cork();
-    this.#prepared?.closeEvicted();
-    const results = statements.map((statement) => this.#runPrepared(statement, now));
-    this.socket.uncork();
-    return results;
+  openCursor(statement: Statement): Cursor {
+    if (this.#begin !== 'owed') return this.#openCursor(statement);
+    const opening = this.#sendBegin().then(() => this.#openCursor(statement));
+    return {
+      read: async (count) => (await opening).read(count),
+      close: () =>
+        opening.then(
+          (cursor) => cursor.close(),
+          () => undefined,
+        ),
+    };
   }
 
-  openCursor({ text, values }: Statement): Cursor {
+  #openCursor({ text, values }: Statement): Cursor {
     const cursor = this.#client.query(new this.#library.Cursor(text, [...values]));
     let failed = false;
     let closing: Promise<void> | undefined;
@@ -145,43 +179,40 @@ export class PostgresConnection extends SocketConnection implements Connection {
     return rows[0] as TextRow;
   }
 
-  #runPrepared(statement: Statement, now: number): Promise<Result> {
-    this.#prepared ??= new PreparedStatements(this.#client.connection);
-    const prepared = this.#prepared;
+  #exchange(statement: Statement, hot: boolean, begin: boolean): Promise<Result> {
+    if (begin) this.#begin = 'sent';
     return this.request((resolve, reject) => {
-      const ownName = (statement.native as QueryConfig | undefined)?.name;
-      const onError: Reject = (error) => {
-        if (this.closed || ownName || !mayBeStalePlan(error)) return reject(error);
-        prepared.forget(statement.text);
-        this.#sendPipelined(this.#toQuery(statement, undefined, resolve, reject));
-      };
-      this.#sendPipelined(this.#toQuery(statement, ownName ?? prepared.nameOf(statement.text, now), resolve, onError));
+      const answer: Answer = (_index, error, result) => (result ? resolve(result) : reject(error));
+      const exchange = new Exchange(this.#host, answer, () => {
+        // A value that could not be sent has kept the BEGIN from being sent too.
+        if (begin) this.#begin = exchange.sent ? 'none' : 'owed';
+      });
+      exchange.start([statement], hot, begin);
     });
   }
 
-  /** The mode is on only while reads are in flight, since pg refuses cursors and COPY in this mode. */
-  #sendPipelined(query: Query): void {
-    this.#client.pipeline = true;
-    this.#client.query(query);
+  #sendBegin(): Promise<unknown> {
+    this.#begin = 'sent';
+    return this.#query({ text: 'BEGIN', values: [], preparable: false }).finally(() => {
+      this.#begin = 'none';
+    });
   }
 
-  #toQuery(statement: Statement, name: string | undefined, resolve: (result: Result) => void, reject: Reject): Query {
+  /** pg's own way, for scripts and for what an Exchange leaves out. */
+  #query(statement: Statement): Promise<Result> {
     const { pg, prepareValue } = this.#library;
     const { text, native } = statement;
-    const config = statement.rowsAsArrays ? AS_ARRAYS : native;
-    // Converted before anything is sent. At a value that it cannot convert, pg would close the statement under the
-    // feet of the reads behind it, and call back twice.
-    const values = Array.isArray(statement.values)
-      ? statement.values.map((value) => prepareValue(value))
-      : statement.values;
-    // A Query made from a string skips pg's costly copy of a config object.
-    const query = new pg.Query(config ? { ...config, text } : text, values as unknown[], (error, result) =>
-      error ? this.#fail(error, reject) : resolve(toResult(result)),
-    );
-    if (name) Object.assign(query, { name });
-    const timeout = (native as { query_timeout?: number } | undefined)?.query_timeout;
-    if (timeout) Object.assign(query, { query_timeout: timeout });
-    return query;
+    const config = statement.rowsAsArrays ? AS_ARRAYS : (native as NativeConfig | undefined);
+    return this.request((resolve, reject) => {
+      // Converted first: at a value that it cannot convert, pg would call back twice.
+      const values = statement.values.map((value) => prepareValue(value));
+      const query = new pg.Query(config ? { ...config, text } : text, values, (error, result) => {
+        if (error) return this.#fail(error, reject);
+        if (text === 'COMMIT') this.#committedAt = performance.now();
+        resolve(toResult(result));
+      });
+      this.#client.query(Object.assign(query, { query_timeout: (config as NativeConfig | undefined)?.query_timeout }));
+    });
   }
 
   #fail(error: Error, reject: Reject): void {
@@ -194,7 +225,7 @@ export class PostgresConnection extends SocketConnection implements Connection {
     } else {
       // pg gave up by itself, as at its own query_timeout, and the server may still be at work.
       reject(error);
-      if (!this.#client.pipeline) this.destroy(new Error('The driver abandoned a statement', { cause: error }));
+      this.destroy(new Error('The driver abandoned a statement', { cause: error }));
     }
   }
 
@@ -204,6 +235,11 @@ export class PostgresConnection extends SocketConnection implements Connection {
 }
 
 type Reject = (error: unknown) => void;
+type NativeConfig = Partial<QueryConfig> & { readonly query_timeout?: number };
+
+function isNamed({ native }: Statement): boolean {
+  return Boolean((native as NativeConfig | undefined)?.name);
+}
 
 function hangUp(): Error {
   return Object.assign(new Error('Connection terminated unexpectedly'), { code: 'ECONNRESET' });

@@ -1,42 +1,38 @@
 import { LRUCache } from 'lru-cache';
-import type { Wire } from './library.js';
+import type { Shape } from './rows.js';
 
 const MAX_STATEMENTS = 100;
 
 /** The server fixes parameter types when it prepares. An age limit lets them follow a column that was retyped. */
 const MAX_AGE_MS = 10_000;
 
+export interface Prepared {
+  readonly name: string;
+  readonly expiresAt: number;
+  /** Known once the server has parsed it. It cannot change: the server would refuse to run the statement. */
+  shape: Shape | undefined;
+}
+
 /** The named statements of one connection. */
 export class PreparedStatements {
-  readonly #wire: Wire;
-  readonly #evicted: string[] = [];
-  readonly #statements = new LRUCache<string, { name: string; expiresAt: number }>({
+  /** Names that are to be closed on the server, ahead of whatever is sent next. */
+  readonly evicted: string[] = [];
+
+  readonly #statements = new LRUCache<string, Prepared>({
     max: MAX_STATEMENTS,
-    dispose: ({ name }) => this.#evicted.push(name),
+    dispose: ({ name }) => this.evicted.push(name),
   });
   #count = 0;
 
-  constructor(wire: Wire) {
-    this.#wire = wire;
-  }
-
-  nameOf(text: string, now: number): string {
+  get(text: string, now: number): Prepared {
     const known = this.#statements.get(text);
-    if (known && now < known.expiresAt) return known.name;
-    const name = `splitpool_${++this.#count}`;
-    this.#statements.set(text, { name, expiresAt: now + MAX_AGE_MS });
-    return name;
+    if (known?.shape && now < known.expiresAt) return known;
+    const prepared = { name: `splitpool_${++this.#count}`, expiresAt: now + MAX_AGE_MS, shape: undefined };
+    this.#statements.set(text, prepared);
+    return prepared;
   }
 
   forget(text: string): void {
     this.#statements.delete(text);
-  }
-
-  /** Call with nothing in flight. The messages need no answer, and go out ahead of the next statement. */
-  closeEvicted(): void {
-    for (let name = this.#evicted.pop(); name; name = this.#evicted.pop()) {
-      this.#wire.close({ type: 'S', name });
-      delete this.#wire.parsedStatements[name];
-    }
   }
 }

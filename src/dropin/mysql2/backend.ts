@@ -13,9 +13,15 @@ const IDLE_STATUS = 2;
 const NO_BACKSLASH_ESCAPES = 512;
 
 export class MysqlBackend extends Backend<Connection> {
+  /** What the real connections were opened with. */
+  readonly #namedByDefault: boolean;
+  readonly #rowsAsArray: boolean;
+
   constructor(ours: SplitOptions, config: PoolConfig, options: mysql.PoolOptions) {
     const settings = settingsOf(config, options);
     super(toManagerOptions(ours, settings), settings.limit);
+    this.#namedByDefault = Boolean(config.connectionConfig.namedPlaceholders);
+    this.#rowsAsArray = Boolean((config.connectionConfig as mysql.ConnectionOptions).rowsAsArray);
   }
 
   /** The status of a connection that has had the pool's setup and nothing else. mysql2 escapes strings by it. */
@@ -37,6 +43,9 @@ export class MysqlBackend extends Backend<Connection> {
     const { sql, namedPlaceholders = byDefault } = command;
     const found = { sql: asSetting || sql.includes('??') || typeof queryFormat === 'function' };
     const values = copyOf(command.values, found);
+    if (!found.sql && this.#isBare(command._queryOptions, namedPlaceholders)) {
+      return this.workFor(sql, [], { method: 'query', options: { sql, values }, bare: true });
+    }
     const options = { ...command._queryOptions, sql, values, namedPlaceholders } as mysql.QueryOptions;
     const native: NativeCall = { method: 'query', options };
     if (!found.sql) return this.workFor(sql, [], native);
@@ -51,8 +60,25 @@ export class MysqlBackend extends Backend<Connection> {
   executionOf(options: mysql.QueryOptions, sender: Connection): Work {
     const { sql, namedPlaceholders = sender.config.namedPlaceholders } = options;
     const values = copyOf(options.values, { sql: false }) as mysql.QueryOptions['values'];
-    const native: NativeCall = { method: 'execute', options: { ...options, values, namedPlaceholders } };
+    const native: NativeCall = this.#isBare(options, namedPlaceholders)
+      ? { method: 'execute', options: { sql, values }, bare: true }
+      : { method: 'execute', options: { ...options, values, namedPlaceholders } };
     return this.workFor(sql, [values], native);
+  }
+
+  #isBare(options: object, namedPlaceholders: unknown): boolean {
+    if (namedPlaceholders || this.#namedByDefault) return false;
+    for (const key in options) {
+      const value = options[key as keyof object];
+      if (
+        key !== 'sql' &&
+        key !== 'values' &&
+        value !== undefined &&
+        (key !== 'rowsAsArray' || value !== this.#rowsAsArray)
+      )
+        return false;
+    }
+    return true;
   }
 
   protected send(raw: Connection, { native }: Statement): Promise<unknown> {

@@ -83,6 +83,7 @@ export declare class Pool extends (Object as unknown as typeof EventEmitter) {
 export declare class PromisePool extends (Object as unknown as typeof EventEmitter) {
   constructor(pool: Pool, promise?: PromiseConstructor);
   readonly pool: Pool;
+  readonly Promise: PromiseConstructor;
   getConnection(): unknown;
   end(): unknown;
 }

@@ -50,11 +50,13 @@ export class PgBackend extends Backend<Sender> {
     if (rowMode) native.rowMode = rowMode;
     // Fetching in pages gives the same result, and cannot share a connection.
     if (queryMode || own.rows) native.queryMode = queryMode ?? 'extended';
-    // A simple query is answered in text, also once we have prepared it.
+    // A simple query is answered in text.
     if ((own.binary || sender.binary) && (values.length > 0 || name || native.queryMode)) native.binary = true;
     const timeout = own.query_timeout || sender.connectionParameters.query_timeout;
     if (timeout) native.query_timeout = timeout;
-    return this.workFor(text, [...values], native);
+    const work = this.workFor(text, [...values], native);
+    // These two need pg's own way of running a statement.
+    return native.binary || timeout ? { ...work, statement: { ...work.statement, preparable: false } } : work;
   }
 
   #textOf({ text, name }: QueryConfig): string {

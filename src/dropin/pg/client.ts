@@ -1,6 +1,6 @@
 import pg from 'pg';
 import type { Client } from '../../drivers/postgres/library.js';
-import { inCallerContext } from '../in-context.js';
+import { inCallerContext, rethrowToCaller } from '../in-context.js';
 import { StandInSocket } from '../stand-in.js';
 import { VirtualSession } from '../virtual-session.js';
 import type { Callback, PgBackend, QueryConfig, Sender } from './backend.js';
@@ -165,7 +165,7 @@ export class VirtualClient extends Base {
   #promise(start: (callback: Callback) => void): Promise<unknown> {
     return new this._Promise((resolve, reject) =>
       start((error, result) => (error ? reject(error) : resolve(result))),
-    ).catch(withCallerStack);
+    ).catch(rethrowToCaller);
   }
 
   #abandon(reason: Error): void {
@@ -184,11 +184,6 @@ export class VirtualClient extends Base {
       if (this._connected && !this._ending && this.listenerCount('error') > 0) this.emit('error', error);
     });
   }
-}
-
-function withCallerStack(error: unknown): never {
-  if (error instanceof Error) Error.captureStackTrace(error);
-  throw error;
 }
 
 /** The answer to a BEGIN, COMMIT or ROLLBACK that became a savepoint. */

@@ -19,6 +19,7 @@ export interface TransactionOptions extends BeginTransactionOptions {
 
 const BEGIN: Readonly<Record<keyof BeginTransactionOptions, Check>> = { isolation: STRING, readOnly: BOOLEAN };
 const TRANSACTION: Readonly<Record<keyof TransactionOptions, Check>> = { ...BEGIN, retries: integer(0) };
+const NO_OPTIONS: TransactionOptions = {};
 const MAX_BACKOFF_MS = 100;
 
 export function beginHandle(
@@ -35,9 +36,9 @@ export async function runTransaction<T>(
   dispatcher: Dispatcher,
   binding: Binding,
   fn: (level: Level) => T | Promise<T>,
-  options: TransactionOptions = {},
+  options: TransactionOptions = NO_OPTIONS,
 ): Promise<T> {
-  checkOptions(options, TRANSACTION, "the transaction's options");
+  if (options !== NO_OPTIONS) checkOptions(options, TRANSACTION, "the transaction's options");
   const { ambient, workload } = dispatcher;
   const outer = ambient.current;
   dispatcher.levelOf(binding, outer)?.checkOpen();
@@ -100,18 +101,20 @@ async function begin(
 
   const route = binding.route ?? 'master';
   if (route === 'slave' && options.readOnly === false) throw invalid('A transaction on a slave is always read-only.');
+  workload.enter(owner ?? scope.job);
   const job = workload.start(owner ?? scope.job, false);
   try {
-    workload.enter(job);
     const { isolation, readOnly } = options;
     const opening = ServerTransaction.begin(dispatcher, scope, route, {
       isolation,
       readOnly: route === 'slave' || readOnly,
     });
-    return new Level(dispatcher, await opening.finally(() => workload.leave()), job, isHandle);
+    return new Level(dispatcher, await opening, job, isHandle);
   } catch (error) {
     workload.finish(job);
     throw error;
+  } finally {
+    workload.leave();
   }
 }
 

@@ -10,6 +10,10 @@ interface Hook<Owner> {
 export class Hooks<Owner> {
   #hooks: Hook<Owner>[] = [];
 
+  get empty(): boolean {
+    return this.#hooks.length === 0;
+  }
+
   add(owner: Owner, onCommit: boolean, fn: () => unknown): void {
     this.#hooks.push({ owner, onCommit, fn });
   }

@@ -69,8 +69,8 @@ export class Level {
   }
 
   readCursor(fetcher: RowFetcher, count: number, deadline: Deadline | undefined): Promise<Row[]> {
-    const read = (): Promise<Row[]> => this.#perform(undefined, () => fetcher.read(count, deadline));
-    return fetcher.active ? this.transaction.inTurn(read, deadline, fetcher) : fetcher.read(count, deadline);
+    const read = (): Promise<Row[]> => fetcher.read(count, deadline);
+    return fetcher.active ? this.transaction.perform(undefined, read, this.#checkNotClosed, deadline, fetcher) : read();
   }
 
   async nest(isHandle: boolean): Promise<Level> {
@@ -108,23 +108,19 @@ export class Level {
     this.#close('committing');
     let outcome: Outcome = 'aborted';
     try {
-      await transaction.inTurn(
-        async () => {
-          try {
-            if (this.#state === 'closed') throw this.#closedError();
-            if (unfinished) await unfinished.#undo();
-            if (transaction.failure) throw transaction.failure;
-            await this.#keep();
-            outcome = 'committed';
-          } catch (error) {
-            if ((error as SplitPoolError).code === 'OUTCOME_UNKNOWN') outcome = 'unknown';
-            await this.#undo();
-            throw error;
-          }
-        },
-        undefined,
-        this.parent ? undefined : 'none',
-      );
+      await transaction.inTurn(async () => {
+        try {
+          this.#checkNotClosed();
+          if (unfinished) await unfinished.#undo();
+          if (transaction.failure) throw transaction.failure;
+          await (this.parent ? this.#releaseSavepoint() : transaction.send('COMMIT'));
+          outcome = 'committed';
+        } catch (error) {
+          if ((error as SplitPoolError).code === 'OUTCOME_UNKNOWN') outcome = 'unknown';
+          await this.#undo();
+          throw error;
+        }
+      }, !this.parent);
     } catch (error) {
       throw withCallersStack(error);
     } finally {
@@ -139,7 +135,7 @@ export class Level {
     if (!this.isOpen) return;
     const { transaction } = this;
     this.#close('closed');
-    await transaction.inTurn(() => this.#undo(), undefined, this.parent ? undefined : 'none');
+    await transaction.inTurn(() => this.#undo(), !this.parent);
     const unknown = (transaction.failure as SplitPoolError | undefined)?.code === 'OUTCOME_UNKNOWN';
     await this.#finish(unknown ? 'unknown' : transaction.dead ? 'aborted' : 'rolled-back');
   }
@@ -148,17 +144,20 @@ export class Level {
     return `splitpool_${this.#depth}`;
   }
 
-  async #statement<T>(call: Call, send: () => Promise<T>): Promise<T> {
+  #statement<T>(call: Call, send: () => Promise<T>): Promise<T> {
     const { control } = call.parsed.analysis;
     if (control === 'begin' || control === 'end') {
       const advice = 'Return, throw, or use commit() and rollBack(); nest with transaction().';
       throw new SplitPoolError('QUERY_INVALID', `SQL may not begin or end a transaction inside one of ours. ${advice}`);
     }
-    const inTurn = (): Promise<T> => this.transaction.inTurn(() => this.#perform(call, send), call.deadline);
+    const inTurn = (): Promise<T> => this.transaction.perform(call, send, this.#checkNotClosed, call.deadline);
     // A handle's owner may well use the outer level meanwhile, and would wait for itself.
     const gate = this.#gate;
-    if (!gate?.taken || this.#child?.isHandle) return inTurn();
-    await gate.take(call.deadline);
+    return gate?.taken && !this.#child?.isHandle ? this.#afterNested(gate, call, inTurn) : inTurn();
+  }
+
+  async #afterNested<T>(gate: Turns, { deadline }: Call, inTurn: () => Promise<T>): Promise<T> {
+    await gate.take(deadline);
     try {
       this.checkOpen();
       return inTurn();
@@ -167,9 +166,9 @@ export class Level {
     }
   }
 
-  #perform<T>(call: Call | undefined, send: () => Promise<T>): Promise<T> {
-    return this.#state === 'closed' ? Promise.reject(this.#closedError()) : this.transaction.perform(call, send);
-  }
+  readonly #checkNotClosed = (): void => {
+    if (this.#state === 'closed') throw this.#closedError();
+  };
 
   #close(state: 'committing' | 'closed'): void {
     this.#state = state;
@@ -178,9 +177,8 @@ export class Level {
     if (child && (child.isOpen || state === 'closed')) child.#close('closed');
   }
 
-  async #keep(): Promise<void> {
+  async #releaseSavepoint(): Promise<void> {
     const { transaction } = this;
-    if (!this.parent) return transaction.send('COMMIT');
     await transaction.send(`RELEASE SAVEPOINT ${this.#savepoint}`);
     transaction.savepoints.length = this.#depth - 1;
   }
@@ -191,9 +189,8 @@ export class Level {
     if (connection.closed || connection.transactionStatus === 'idle' || transaction.savepoints.length < this.#depth)
       return;
     try {
-      if (!this.parent) return await transaction.send('ROLLBACK');
-      await transaction.send(`ROLLBACK TO SAVEPOINT ${this.#savepoint}`);
-      await this.#keep();
+      await transaction.send(this.parent ? `ROLLBACK TO SAVEPOINT ${this.#savepoint}` : 'ROLLBACK');
+      if (this.parent) await this.#releaseSavepoint();
     } catch (error) {
       transaction.abort(error);
     }
@@ -208,7 +205,7 @@ export class Level {
     }
     this.transaction.session.release();
     this.#dispatcher.events.emit('transaction', outcome);
-    await this.#runHooks(outcome);
+    if (!this.hooks.empty) await this.#runHooks(outcome);
     this.#dispatcher.workload.finish(this.job);
   }
 

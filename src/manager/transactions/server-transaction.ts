@@ -71,39 +71,50 @@ export class ServerTransaction {
     return this.#death !== undefined;
   }
 
-  /** Gives `fn` the connection. An open cursor, unless it is `reader`, first has to make way. */
-  inTurn<T>(fn: () => Promise<T>, deadline?: Deadline, reader?: RowFetcher | 'none'): Promise<T> {
+  /** Gives `fn` the connection. An open cursor first makes way or, when the transaction is `ending`, is closed. */
+  inTurn<T>(fn: () => Promise<T>, ending = false): Promise<T> {
     return this.#turns.run(() => {
       const cursor = this.#cursor;
-      if (!cursor?.active || cursor === reader) return fn();
-      return (reader === 'none' ? cursor.close() : cursor.spill()).then(fn);
-    }, deadline);
+      return cursor?.active ? (ending ? cursor.close() : cursor.spill()).then(fn) : fn();
+    });
   }
 
-  /** In a turn: sends a user's statement, and then looks at what it did to the transaction. */
-  async perform<T>(call: Call | undefined, send: () => Promise<T>): Promise<T> {
-    const failure = this.failure;
-    if (failure && (this.dead || call?.parsed.analysis.control !== 'savepoint')) throw failure;
-    this.used = true;
-    let result: T;
+  /** Sends a user's statement, or a fetch of `reader`, in its turn, and looks at what that did to the transaction. */
+  async perform<T>(
+    call: Call | undefined,
+    send: () => Promise<T>,
+    checkWanted: () => void,
+    deadline?: Deadline,
+    reader?: RowFetcher,
+  ): Promise<T> {
+    const wait = this.#turns.take(deadline);
+    if (wait) await wait;
     try {
-      result = await send();
-    } catch (error) {
-      await this.#afterError(call, error);
-      throw error;
+      checkWanted();
+      if (this.#cursor?.active && this.#cursor !== reader) await this.#cursor.spill();
+      const failure = this.failure;
+      if (failure && (this.dead || call?.parsed.analysis.control !== 'savepoint')) throw failure;
+      this.used = true;
+      let result: T;
+      try {
+        result = await send();
+      } catch (error) {
+        await this.#afterError(call, error);
+        throw error;
+      }
+      if (this.session.connection.transactionStatus === 'idle') await this.#afterEnd(call);
+      return result;
+    } finally {
+      this.#turns.pass();
     }
-    if (this.session.connection.transactionStatus === 'idle') await this.#afterEnd(call);
-    return result;
   }
 
   /** In a turn: sends a statement of ours. */
-  async send(text: string): Promise<void> {
-    try {
-      await this.session.run(this.#dispatcher.ownCall(text, this.#scope));
-    } catch (error) {
+  send(text: string): Promise<unknown> {
+    return this.session.run(this.#dispatcher.ownCall(text, this.#scope)).catch(async (error) => {
       await this.#afterError(undefined, error);
       throw error;
-    }
+    });
   }
 
   /** In a turn: opens it anew, with the same savepoints. */

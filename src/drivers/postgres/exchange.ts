@@ -1,0 +1,226 @@
+import type { CustomTypesConfig, FieldDef, QueryArrayConfig, QueryResult } from 'pg';
+import type { Answer, Result, Row, Statement } from '../driver.js';
+import { endsSession, mayBeStalePlan } from './faults.js';
+import type { Client, Library, Wire } from './library.js';
+import { MessageWriter, type WireValue } from './message-writer.js';
+import type { Prepared, PreparedStatements } from './prepared-statements.js';
+import { NO_COLUMNS, type Parser, parsersOf, type Shape, shapeOf, toArray, toRow } from './rows.js';
+
+/** What an exchange needs of its connection. */
+export interface Host {
+  readonly library: Library;
+  readonly client: Client;
+  readonly prepared: PreparedStatements;
+  destroy(reason: Error): void;
+}
+
+interface Job {
+  readonly index: number;
+  readonly statement: Statement;
+  readonly values: readonly WireValue[];
+  readonly types: CustomTypesConfig;
+  readonly asArrays: boolean;
+  rows: Row[];
+  tag: string;
+  /** What a type parser threw. */
+  error: unknown;
+}
+
+/** Runs of one text that end in one Sync, so that the server answers them with one write. */
+interface Group {
+  readonly jobs: Job[];
+  readonly prepared: Prepared | undefined;
+  shape: Shape | undefined;
+}
+
+/**
+ * One statement, or a batch of reads, as a query object for pg's client: sent in one write, and parsed with little
+ * work. A group is one transaction on the server, so only reads of the same text are grouped. They take the same
+ * locks, and cannot deadlock where each alone would not.
+ */
+export class Exchange {
+  sent = false;
+
+  readonly #host: Host;
+  readonly #answer: Answer;
+  readonly #done: () => void;
+  #groups: Group[] = [];
+  #unsent: Buffer | undefined;
+  /** Jobs that a neighbour's error cut short, or whose plan was stale. They go again, each by itself. */
+  #again: Job[] = [];
+  /** How many jobs of the first group are complete; -1 while a BEGIN ahead of them is not. */
+  #completed = 0;
+  #parsers: Parser[] | undefined;
+
+  constructor(host: Host, answer: Answer, done: () => void) {
+    this.#host = host;
+    this.#answer = answer;
+    this.#done = done;
+  }
+
+  /** For those who watch pg's queries, and for the notices of a drop-in pool. */
+  get text(): string | undefined {
+    return this.#groups[0]?.jobs[0]?.statement.text;
+  }
+
+  get types(): CustomTypesConfig | undefined {
+    return this.#job?.types;
+  }
+
+  /** `hot`: they are recurring reads. `begin`: a BEGIN goes ahead of the one statement, which is skipped if it fails. */
+  start(statements: readonly Statement[], hot: boolean, begin = false): void {
+    const now = hot ? performance.now() : 0;
+    for (let index = 0; index < statements.length; index++) {
+      const job = this.#toJob(statements[index] as Statement, index);
+      if (!job) continue;
+      const { text } = job.statement;
+      const group = this.#groups.find(({ jobs }) => jobs[0]?.statement.text === text);
+      const prepared = group || !hot ? undefined : this.#host.prepared.get(text, now);
+      if (group) group.jobs.push(job);
+      else this.#groups.push({ jobs: [job], prepared, shape: prepared?.shape });
+    }
+    this.#send(begin);
+  }
+
+  submit(wire: Wire): void {
+    if (this.#unsent) wire.stream.write(this.#unsent);
+    this.#unsent = undefined;
+  }
+
+  handleRowDescription({ fields }: { fields: FieldDef[] }): void {
+    (this.#groups[0] as Group).shape = shapeOf(fields);
+  }
+
+  handleDataRow({ fields }: { fields: (string | null)[] }): void {
+    const job = this.#job as Job;
+    const shape = this.#groups[0]?.shape as Shape;
+    try {
+      this.#parsers ??= parsersOf(shape, job.types);
+      job.rows.push(
+        job.asArrays ? (toArray(this.#parsers, fields) as unknown as Row) : toRow(shape, this.#parsers, fields),
+      );
+    } catch (error) {
+      job.error ??= error;
+    }
+  }
+
+  handleCommandComplete({ text }: { text: string }): void {
+    const job = this.#job;
+    if (job) job.tag = text;
+    this.#completed++;
+    if (this.#job?.types !== job?.types) this.#parsers = undefined;
+  }
+
+  handleEmptyQuery(): void {
+    this.handleCommandComplete({ text: '' });
+  }
+
+  handleError(error: Error, wire: Wire): void {
+    const { library, destroy } = this.#host;
+    // Any other error has already ended the connection.
+    if (!(error instanceof library.pg.DatabaseError)) return;
+    if (endsSession(error)) destroy(error);
+    // pg tells a query nothing more after its error, and the transaction status is still to come.
+    else wire.once('readyForQuery', () => this.#endGroup(error));
+  }
+
+  handleReadyForQuery(): void {
+    this.#endGroup(undefined);
+  }
+
+  get #job(): Job | undefined {
+    return this.#groups[0]?.jobs[this.#completed];
+  }
+
+  /** Undefined, with the answer given, for a value that cannot be sent. */
+  #toJob(statement: Statement, index: number): Job | undefined {
+    const { library, client } = this.#host;
+    const native = statement.native as Partial<QueryArrayConfig> | undefined;
+    const asArrays = statement.rowsAsArrays === true || native?.rowMode === 'array';
+    try {
+      const values = statement.values.map((value) => library.prepareValue(value) ?? null);
+      return {
+        index,
+        statement,
+        values,
+        types: native?.types ?? client,
+        asArrays,
+        rows: [],
+        tag: '',
+        error: undefined,
+      };
+    } catch (error) {
+      this.#answer(index, error, undefined);
+      return undefined;
+    }
+  }
+
+  #send(begin: boolean): void {
+    if (this.#groups.length === 0) {
+      this.#done();
+      return;
+    }
+    const writer = new MessageWriter();
+    const { evicted } = this.#host.prepared;
+    for (let name = evicted.pop(); name; name = evicted.pop()) writer.closeStatement(name);
+    if (begin) {
+      writer.parse('', 'BEGIN');
+      writer.bind('', []);
+      writer.execute();
+      this.#completed = -1;
+    }
+    for (const { jobs, prepared, shape } of this.#groups) {
+      const name = prepared?.name ?? '';
+      for (const job of jobs) {
+        const first = !shape && job === jobs[0];
+        if (first) writer.parse(name, job.statement.text);
+        writer.bind(name, job.values);
+        if (first) writer.describePortal();
+        writer.execute();
+      }
+      writer.sync();
+    }
+    this.#unsent = writer.bytes;
+    this.sent = true;
+    this.#host.client.query(this as never);
+  }
+
+  #endGroup(error: Error | undefined): void {
+    const { jobs, prepared, shape = NO_COLUMNS } = this.#groups.shift() as Group;
+    // An error after the last job comes from the commit, and undoes them all.
+    const atCommit = this.#completed === jobs.length;
+    const failedAt = error ? Math.max(this.#completed, 0) : jobs.length;
+    const stale = error !== undefined && prepared?.shape !== undefined && mayBeStalePlan(error);
+    if (stale) this.#host.prepared.forget(jobs[0]?.statement.text ?? '');
+    else if (prepared && this.#completed > 0) prepared.shape = shape;
+
+    for (let i = 0; i < jobs.length; i++) {
+      const job = jobs[i] as Job;
+      if (error && (atCommit || (i === failedAt && !stale))) this.#answer(job.index, error, undefined);
+      else if (i >= failedAt) this.#again.push({ ...job, rows: [], error: undefined });
+      else if (job.error !== undefined) this.#answer(job.index, job.error, undefined);
+      else this.#answer(job.index, undefined, this.#toResult(job, shape));
+    }
+    this.#completed = 0;
+    this.#parsers = undefined;
+    if (this.#groups.length > 0) {
+      // pg lets go of a query at each Sync's answer.
+      this.#host.client.query(this as never);
+      return;
+    }
+    this.#groups = this.#again.splice(0).map((job) => ({ jobs: [job], prepared: undefined, shape: undefined }));
+    this.#send(false);
+  }
+
+  #toResult({ statement, rows, tag, types, asArrays }: Job, { fields }: Shape): Result {
+    const affectedRows = Number(tag.slice(tag.lastIndexOf(' ') + 1)) || 0;
+    if (!statement.native) return { rows, affectedRows, insertId: undefined };
+    const native = new this.#host.library.pg.Result(asArrays ? 'array' : '', types as never) as QueryResult & {
+      addCommandComplete(message: { text: string }): void;
+    };
+    native.rows = rows;
+    native.fields = [...fields];
+    native.addCommandComplete({ text: tag });
+    return { rows, affectedRows, insertId: undefined, native };
+  }
+}

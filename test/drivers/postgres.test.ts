@@ -1,0 +1,129 @@
+import fc from 'fast-check';
+import pg from 'pg';
+import t from 'tap';
+import { APP, DATABASE } from '../../deploy/local/index.js';
+import { createPostgresDriver } from '../../src/drivers/postgres/postgres-driver.js';
+import { clusterFor } from '../support/cluster.js';
+import { failureOf, idsIn, tableFor } from '../support/manager.js';
+
+const cluster = await clusterFor(t, 'postgres', { slaves: 0 });
+const { master } = cluster;
+const driver = createPostgresDriver();
+await driver.load();
+// Our sockets leave it to the manager to keep the process alive.
+const alive = setInterval(() => undefined, 60_000);
+t.teardown(() => clearInterval(alive));
+
+async function connect(t) {
+  const endpoint = {
+    host: '127.0.0.1',
+    port: master.port,
+    database: DATABASE,
+    username: APP.user,
+    password: APP.password,
+    driverOptions: {},
+  };
+  const connection = await driver.connect(endpoint, { signal: new AbortController().signal, onClose: () => undefined });
+  t.teardown(() => connection.close());
+  return connection;
+}
+const query = (text, ...values) => ({ text, values, preparable: true });
+const script = (text) => ({ text, values: [], preparable: false });
+
+t.test('any values give the rows that pg itself gives', async (t) => {
+  const connection = await connect(t);
+  const client = new pg.Client(master.url);
+  await client.connect();
+  t.teardown(() => client.end());
+  const sql =
+    'SELECT $1::text AS "__proto__", $2::bytea AS b, $3::int[] AS a, $4::timestamptz AS "1", $5::jsonb AS b2, 1 AS twice, 2 AS twice';
+  const text = fc.string({ unit: 'grapheme', size: 'large' }).filter((value) => !value.includes('\0'));
+  const values = fc.tuple(
+    fc.option(text),
+    fc.option(fc.uint8Array({ size: 'large' })),
+    fc.array(fc.option(fc.integer())),
+    fc.date({ min: new Date(0), max: new Date(4e12), noInvalidDate: true }),
+    fc.record({ n: fc.integer() }),
+  );
+  const agrees = async (given, hot) => {
+    const { rows } = await connection.run(query(sql, ...given), hot);
+    return JSON.stringify(rows) === JSON.stringify((await client.query(sql, given)).rows);
+  };
+  t.equal(
+    (await fc.check(fc.asyncProperty(values, fc.boolean(), agrees), { seed: 4, numRuns: 300 })).counterexample,
+    null,
+  );
+});
+
+t.test('in any batch, each read has the outcome that it has alone', async (t) => {
+  const connection = await connect(t);
+  const texts = [
+    'SELECT 12 / $1::int AS q',
+    'SELECT n FROM generate_series(1, $1::int) n',
+    'SELECT $1::int FROM missing',
+  ];
+  const batches = fc.array(fc.tuple(fc.constantFrom(...texts), fc.constantFrom(0, 1, 2, 3, 'x')), {
+    minLength: 1,
+    maxLength: 12,
+  });
+  const agrees = async (batch) => {
+    const statements = batch.map(([text, value]) => query(text, value));
+    const together = [];
+    await connection.pipeline(statements, (index, error, result) => together.push([index, error?.code ?? result.rows]));
+    const alone = [];
+    for (const [index, statement] of statements.entries()) {
+      alone.push([
+        index,
+        await connection.run(statement).then(
+          ({ rows }) => rows,
+          ({ code }) => code,
+        ),
+      ]);
+    }
+    return JSON.stringify(together.sort(([a], [b]) => a - b)) === JSON.stringify(alone);
+  };
+  t.equal((await fc.check(fc.asyncProperty(batches, agrees), { seed: 5, numRuns: 200 })).counterexample, null);
+});
+
+t.test('a write that fails at its commit is not reported as done', async (t) => {
+  const connection = await connect(t);
+  await connection.run(script('CREATE TABLE late (id int UNIQUE DEFERRABLE INITIALLY DEFERRED)'));
+  await t.rejects(connection.run(query('INSERT INTO late VALUES ($1), ($1)', 1)), { code: '23505' });
+});
+
+t.test('a BEGIN that is put off still comes before everything', async (t) => {
+  const connection = await connect(t);
+  const table = await tableFor(cluster);
+  const insert = (id) => connection.run(query(`INSERT INTO ${table} (id) VALUES ($1)`, id));
+  const loop = {};
+  loop.self = loop;
+  async function beginUnsent() {
+    for (;;) {
+      await connection.run(script('COMMIT'));
+      const { traffic } = connection;
+      await connection.run(script('BEGIN'));
+      if (connection.traffic === traffic) return;
+    }
+  }
+  const openings = {
+    'a statement': () => insert(1),
+    'a script': () => connection.run(script(`INSERT INTO ${table} (id) VALUES (1); SELECT 1`)),
+    'a value that cannot be sent': () => failureOf(insert(loop)),
+    'a cursor': async () => {
+      const cursor = connection.openCursor(query(`INSERT INTO ${table} (id) VALUES (1) RETURNING id`));
+      await cursor.read(10);
+      await cursor.close();
+    },
+  };
+  for (const [name, open] of Object.entries(openings)) {
+    await beginUnsent();
+    t.equal(connection.transactionStatus, 'open');
+    await open();
+    await insert(2);
+    await connection.run(script('ROLLBACK'));
+    t.same([await idsIn(master, table), connection.transactionStatus], [[], 'idle'], name);
+  }
+  await beginUnsent();
+  await failureOf(insert('x'));
+  t.equal(connection.transactionStatus, 'failed');
+});
