@@ -29,8 +29,13 @@ export class Server implements Candidate {
   writableSince = Number.POSITIVE_INFINITY;
   /** It has been seen to follow another server since it was last a primary. */
   replicating = false;
-  /** A position that a read waited for in vain. Until the server gets there, no read waits for it again. */
-  stuck: { readonly before: Position; readonly since: number } | undefined;
+  /**
+   * A position that a read waited for in vain. Until the server gets there, no read waits for it again.
+   * It is `blameless` if it had all that the master had sent.
+   */
+  stuck: { readonly before: Position; readonly since: number; readonly blameless: boolean } | undefined;
+  /** It has been given a second wait for being blameless, and no wait has succeeded since. */
+  excused = false;
 
   readonly #context: Context;
   readonly #cache: StatusCache | undefined;

@@ -108,6 +108,14 @@ for (const engine of ALL_ENGINES) {
       t.same(waits, [false]);
     });
 
+    t.test('a transaction that is rolled back leaves nothing to wait for', async (t) => {
+      const db = managerFor(t, cluster, { readYourWrites: true });
+      await pauseAll();
+      await write(managerFor(t, cluster));
+      await t.rejects(db.transaction(() => write(db).then(() => Promise.reject(new Error('undo')))));
+      t.not(await whoAnswers(db), master.name);
+    });
+
     t.test('a token carries writes to another process', async (t) => {
       const [web, worker] = [managerFor(t, cluster), managerFor(t, cluster, PATIENT)];
       await r1.pause();
@@ -266,7 +274,12 @@ for (const engine of ALL_ENGINES) {
     });
 
     t.test('after a promotion, a slave that still follows the old master is not trusted', async (t) => {
-      const db = managerFor(t, cluster, { followPromotion: true, readYourWrites: true, failoverTimeoutMs: 60_000 });
+      const db = managerFor(t, cluster, {
+        followPromotion: true,
+        readYourWrites: true,
+        failoverTimeoutMs: 60_000,
+        serverRetryIntervalMs: 100,
+      });
       const old = await tokenAfterWrite(db);
       await cluster.caughtUp();
       await master.demote();
@@ -295,6 +308,21 @@ for (const engine of ALL_ENGINES) {
       });
     }
     if (!postgres) return;
+
+    t.test("a wait for another session's unflushed WAL is not held against the slaves", async (t) => {
+      const db = managerFor(t, cluster, { catchUpWaitMs: 1000, healthCheckIntervalMs: 600_000 });
+      await db.open();
+      await using other = await managerFor(t, cluster).beginTransaction();
+      await db.readYourWrites(async () => {
+        // The server flushes by itself now and then.
+        await until(async () => {
+          await write(other);
+          await db.execute('SELECT 1');
+          return (await whoAnswers(db)) === master.name;
+        }, 'a read to wait in vain');
+        t.not(await writeAndRead(db), master.name);
+      });
+    });
 
     t.test('synchronous_commit = off', async (t) => {
       const db = managerFor(t, cluster, {

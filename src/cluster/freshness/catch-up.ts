@@ -19,7 +19,7 @@ export async function catchUp(
   deadline?: Deadline,
 ): Promise<void> {
   const { events, settings } = cluster.context;
-  const polled = pickSome(slaves.filter((slave) => mayCatchUp(cluster, slave)));
+  const polled = pickSome(slaves.filter((slave) => mayCatchUp(cluster, slave, need)));
   if (polled.length === 0) return;
 
   const startedAt = performance.now();
@@ -27,7 +27,8 @@ export async function catchUp(
     const waitedMs = performance.now() - startedAt;
     const caughtUp = slaves.some((slave) => slave.hasApplied(need));
     if (caughtUp || waitedMs >= settings.catchUpWaitMs) {
-      if (!caughtUp) blame(cluster, polled, need, startedAt + waitedMs / 2);
+      if (caughtUp) for (const slave of polled) slave.excused = false;
+      else blame(cluster, polled, need, startedAt + waitedMs / 2);
       events.emit('catchUp', caughtUp, waitedMs);
       return;
     }
@@ -49,9 +50,15 @@ function givesPositions({ leadership }: Cluster, { report }: Server): boolean {
   return !report || (report.applied !== undefined && (!master || report.lineage === master.lineage));
 }
 
-function mayCatchUp(cluster: Cluster, slave: Server): boolean {
+function mayCatchUp(cluster: Cluster, slave: Server, need: Position): boolean {
+  const { stuck } = slave;
   const written = cluster.leadership.leader?.report?.written;
-  if (slave.stuck && written && slave.hasApplied(written)) slave.stuck = undefined;
+  if (stuck && written && slave.hasApplied(written)) slave.stuck = undefined;
+  // A later commit flushes what the master had held back. Once only, since with synchronous_commit off it does not.
+  if (stuck?.blameless && !slave.excused && !covers(stuck.before, need)) {
+    slave.stuck = undefined;
+    slave.excused = true;
+  }
   return !slave.stuck && givesPositions(cluster, slave);
 }
 
@@ -62,8 +69,11 @@ function pickSome(slaves: readonly Server[]): readonly Server[] {
 
 /** Only for a position that the master has: a forged token must not slow down anyone else's reads. */
 function blame({ leadership }: Cluster, slaves: readonly Server[], need: Position, polledAfter: number): void {
-  const written = leadership.leader?.report?.written;
+  const { written, progress: sent } = leadership.leader?.report ?? {};
   if (!written || !covers(written, need)) return;
-  for (const slave of slaves)
-    if (slave.checkedAt > polledAfter) slave.stuck ??= { before: need, since: performance.now() };
+  for (const slave of slaves.filter(({ checkedAt }) => checkedAt > polledAfter)) {
+    const received = slave.report?.progress;
+    const blameless = sent !== undefined && received !== undefined && covers(received, sent);
+    slave.stuck ??= { before: need, since: performance.now(), blameless };
+  }
 }

@@ -31,6 +31,8 @@ const FLUSH_MS = 200;
 export class StatusCache {
   healthy = false;
   error: unknown;
+  /** Keeps this process's findings to itself: it may see the servers from where no application does. */
+  listensOnly = false;
   /** Resolves once the marks have been read, or Redis has been found away. */
   readonly firstRead: Promise<void>;
 
@@ -113,7 +115,7 @@ export class StatusCache {
   }
 
   #tell(address: string, change: (redis: RedisLink) => Promise<unknown>): void {
-    if (this.#links[0]?.status !== 'ready') return;
+    if (this.listensOnly || this.#links[0]?.status !== 'ready') return;
     const write: Promise<unknown> = this.#write(address, change)
       .catch(this.#fail)
       .finally(() => this.#writes.delete(write));
