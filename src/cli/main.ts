@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { messageOf, SplitPoolError } from '../errors.js';
+import { dispatcherOf } from '../manager/connection-manager.js';
 import { type CommandName, commandOf, HELP, split } from './arguments.js';
 import { drain, resume } from './commands/drain.js';
 import { monitor } from './commands/monitor.js';
@@ -31,6 +32,8 @@ export async function main(args: string[], env: NodeJS.ProcessEnv): Promise<numb
     } else {
       const { name, operand } = commandOf(positionals, flags);
       const db = createManager(flags.config, env);
+      const { cache } = dispatcherOf(db).cluster;
+      if (cache) cache.listensOnly = name !== 'monitor';
       return await COMMANDS[name]({ db, operand, flags, signal: stopSignal(), print }).finally(() => db.close());
     }
     return 0;

@@ -4,7 +4,7 @@ import t from 'tap';
 import { commandOf, split } from '../../src/cli/arguments.js';
 import { readConfigFile } from '../../src/cli/config-file.js';
 import { createManager } from '../../src/cli/configuration.js';
-import { clusterFor, redisFor } from '../support/cluster.js';
+import { clusterFor, redisFor, relayFor } from '../support/cluster.js';
 import { managerFor, namesOf, sessionsRunning, stateOf, whoAllAnswer } from '../support/manager.js';
 import { until } from '../support/wait.js';
 import { BIN, envOf, splitpool, start } from './command.js';
@@ -168,6 +168,15 @@ t.test('on a cluster', async (t) => {
     await monitor.prints(/is dead.*slave \S+ is up/s);
     await until(async () => !(await redis.command('EXISTS', `splitpool:v1:dead:${r1.name}`)), 'the mark to go');
     t.match(await monitor.stop(), { code: 0, stdout: / stopped\n$/, stderr: /^$/ });
+  });
+
+  t.test('a server that only this machine cannot reach is not marked for the fleet', async (t) => {
+    const relay = await relayFor(t, r1);
+    relay.refuse();
+    const watch = start(t, BIN, ['status', '--watch'], envOf({ master, slaves: [relay] }, redis));
+    await watch.prints(/dead.*dead/s);
+    await watch.stop();
+    t.equal(await redis.command('EXISTS', `splitpool:v1:dead:${relay.name}`), 0);
   });
 
   t.test('a drain that Redis did not take fails', async (t) => {
