@@ -16,11 +16,13 @@ export interface Plan {
 
 /** The part of a command that binds parameters and runs SQL. */
 export class CommandRunner {
+  /** @internal */
   protected readonly executor: Executor;
   #plan: Plan | undefined;
   #bindings = new Bindings();
   #suffix = '';
 
+  /** @internal */
   constructor(executor: Executor, statement?: BuiltSql) {
     this.executor = executor;
     if (statement) this.load({ statements: [statement] });
@@ -112,6 +114,7 @@ export class CommandRunner {
     return DataReader.open({ read: async (count) => rows.splice(0, count), close: async () => undefined });
   }
 
+  /** @internal */
   protected load(plan: Plan): this {
     if (this.#plan) this.#bindings = new Bindings();
     this.#plan = plan;
@@ -119,7 +122,7 @@ export class CommandRunner {
     return this;
   }
 
-  /** Ends each statement with `sql`. */
+  /** @internal Ends each statement with `sql`. */
   protected endWith(sql: string): this {
     this.#suffix = sql;
     return this;

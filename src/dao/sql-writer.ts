@@ -20,6 +20,10 @@ export interface BuiltSql {
 
 /** Something that writes itself as a SELECT. */
 export abstract class SubQuery {
+  /** For the published types, in which no plain object may pass for one. */
+  declare protected readonly isSubQuery: true;
+
+  /** @internal */
   abstract write(writer: SqlWriter, inUnion?: boolean): string;
 }
 

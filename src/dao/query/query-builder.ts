@@ -16,13 +16,16 @@ type Table = Source | Readonly<Record<string, Source>>;
 
 /** The methods that shape a query. Each changes the query and returns it. */
 export class QueryBuilder extends SubQuery {
+  /** @internal */
   protected readonly clauses: Select;
 
+  /** @internal */
   constructor(clauses: Select) {
     super();
     this.clauses = clauses;
   }
 
+  /** @internal */
   write(writer: SqlWriter, inUnion?: boolean): string {
     return writeSelect(writer, this.clauses, inUnion);
   }

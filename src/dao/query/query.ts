@@ -23,6 +23,7 @@ export class Query<R = Row, Indexed extends boolean = false> extends QueryBuilde
   readonly #executor: Executor;
   #key: Key<R> | undefined;
 
+  /** @internal */
   constructor(executor: Executor, clauses: Select = emptySelect()) {
     super(clauses);
     this.#executor = executor;

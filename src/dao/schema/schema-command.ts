@@ -109,6 +109,7 @@ export class SchemaCommand extends CommandRunner {
     return this.build((writer) => writer.dialect.schema.dropIndex(own(writer, name), writer.names.table(table)));
   }
 
+  /** @internal */
   protected build(write: (writer: SqlWriter) => string): this {
     const writer = new SqlWriter(this.executor);
     return this.load({ statements: [writer.finish(write(writer))] });
