@@ -2,7 +2,8 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { until } from '../support/wait.js';
 
-export const BIN = 'src/cli/bin.ts';
+/** `npm test` builds it first. */
+export const BIN = 'dist/cli/bin.js';
 
 export const envOf = ({ master, slaves }, redis?) => ({
   SPLITPOOL_MASTERS: master.url,
@@ -12,7 +13,7 @@ export const envOf = ({ master, slaves }, redis?) => ({
 
 /** Starts a program of ours, which sees no variable but those given. */
 export function start(t, script, args, env = {}) {
-  const child = spawn(process.execPath, ['--import=tsx', script, ...args], { env });
+  const child = spawn(process.execPath, [script, ...args], { env });
   const output = { stdout: '', stderr: '' };
   for (const name of Object.keys(output)) child[name].setEncoding('utf8').on('data', (text) => (output[name] += text));
   t.teardown(() => child.kill('SIGKILL'));
