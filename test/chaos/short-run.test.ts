@@ -1,5 +1,5 @@
 import t from 'tap';
-import { ALL_ENGINES } from '../support/cluster.js';
+import { CHOSEN_ENGINES } from '../support/cluster.js';
 import { explain, runChaos } from './run.js';
 
 const seed = Number(process.env.CHAOS_SEED ?? 1);
@@ -15,7 +15,7 @@ const faults = [
   'fail-over',
 ];
 
-for (const engine of ALL_ENGINES) {
+for (const engine of CHOSEN_ENGINES) {
   t.test(`${engine} keeps its promises through the faults of seed ${seed}`, async (t) => {
     const result = await runChaos({ engine, seed, faults, maxHoldMs: 900, options: { healthCheckIntervalMs: 250 } });
     if (result.violations.length > 0) t.fail(`seed ${seed}`, { report: explain(result, engine, seed) });

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import t from 'tap';
 import { APP, reservePort } from '../../deploy/local/index.js';
-import { ALL_ENGINES, clusterFor, redisFor } from '../support/cluster.js';
+import { CHOSEN_ENGINES, clusterFor, redisFor } from '../support/cluster.js';
 import { until } from '../support/wait.js';
 import { BIN, envOf, splitpool, start } from './command.js';
 
@@ -13,7 +13,7 @@ async function status(t, env, ...args) {
   return { ...report, found: report.problems.map(({ server, code }) => [server, code]) };
 }
 
-for (const engine of ALL_ENGINES) {
+for (const engine of CHOSEN_ENGINES) {
   t.test(engine, async (t) => {
     const [cluster, other] = await Promise.all([clusterFor(t, engine), clusterFor(t, engine, { slaves: 0 })]);
     const { master, slaves } = cluster;

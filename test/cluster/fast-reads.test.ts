@@ -1,7 +1,7 @@
 import t from 'tap';
 import { startPgBouncer } from '../../deploy/local/index.js';
 import { dispatcherOf } from '../../src/manager/connection-manager.js';
-import { ALL_ENGINES, clusterFor, relayFor, stoppedAfter } from '../support/cluster.js';
+import { CHOSEN_ENGINES, clusterFor, relayFor, stoppedAfter } from '../support/cluster.js';
 import { deferred, failureOf, managerFor, sessionsRunning, sleepSql, statusOf, tableFor } from '../support/manager.js';
 import { until } from '../support/wait.js';
 
@@ -18,7 +18,7 @@ function warmUp(db, sql, params) {
   }, 'the read to be shared');
 }
 
-for (const engine of ALL_ENGINES) {
+for (const engine of CHOSEN_ENGINES) {
   t.test(engine, async (t) => {
     const cluster = await clusterFor(t, engine, { slaves: 1 });
     const { master } = cluster;

@@ -2,7 +2,7 @@ import mysql from 'mysql2/promise';
 import pg from 'pg';
 import t from 'tap';
 import { APP, DATABASE, startCluster } from '../../deploy/local/index.js';
-import { ALL_ENGINES, clusterFor, ENGINES } from '../support/cluster.js';
+import { CHOSEN_ENGINES, clusterFor, ENGINES } from '../support/cluster.js';
 import { until } from '../support/wait.js';
 
 /** A session of the application user, on the bare driver. */
@@ -18,7 +18,7 @@ async function connect(t, server, overrides = {}) {
 const ids = async (server) => (await server.admin('SELECT id FROM item ORDER BY id')).map((row) => row.id);
 const READ_ONLY = { code: /^(25006|ER_OPTION_PREVENTS_STATEMENT)$/ };
 
-for (const engine of ALL_ENGINES) {
+for (const engine of CHOSEN_ENGINES) {
   t.test(engine, async (t) => {
     const cluster = await clusterFor(t, engine, { tls: true, settings: { max_connections: 123 } });
     const { master } = cluster;

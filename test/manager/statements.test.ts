@@ -3,7 +3,7 @@ import { inspect, promisify } from 'node:util';
 import t from 'tap';
 import { APP } from '../../deploy/local/index.js';
 import { ConnectionManager, SplitPoolError } from '../../src/index.js';
-import { ALL_ENGINES, clusterFor, redisFor } from '../support/cluster.js';
+import { CHOSEN_ENGINES, clusterFor, redisFor } from '../support/cluster.js';
 import {
   deferred,
   failureOf,
@@ -21,7 +21,7 @@ import {
 } from '../support/manager.js';
 import { until } from '../support/wait.js';
 
-for (const engine of ALL_ENGINES) {
+for (const engine of CHOSEN_ENGINES) {
   t.test(engine, async (t) => {
     const cluster = await clusterFor(t, engine, { tls: true });
     const { master, slaves } = cluster;

@@ -1,5 +1,5 @@
 import t from 'tap';
-import { ALL_ENGINES, clusterFor, relayFor } from '../support/cluster.js';
+import { CHOSEN_ENGINES, clusterFor, relayFor } from '../support/cluster.js';
 import {
   deferred,
   failureOf,
@@ -22,7 +22,7 @@ const fail = () => {
   throw boom;
 };
 
-for (const engine of ALL_ENGINES) {
+for (const engine of CHOSEN_ENGINES) {
   t.test(engine, async (t) => {
     const cluster = await clusterFor(t, engine);
     const { master, slaves } = cluster;

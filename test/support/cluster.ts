@@ -3,6 +3,8 @@ import { type ClusterOptions, type Engine, startCluster, startRedis, startRelay 
 
 export const ENGINES = ['postgres', 'mariadb'] as const;
 export const ALL_ENGINES = [...ENGINES, 'mysql'] as const;
+/** For suites in which MySQL takes the same code as MariaDB. `npm run test:all` adds it. */
+export const CHOSEN_ENGINES = process.env.TEST_ALL_ENGINES ? ALL_ENGINES : ENGINES;
 
 /** Teardowns run newest first, so a manager that is made later closes before its servers stop. */
 export async function stoppedAfter<T extends { stop(): Promise<void> }>(t: Test, starting: Promise<T>): Promise<T> {

@@ -28,11 +28,7 @@ export type Client = Omit<pg.Client, 'connection'> & {
 };
 
 export async function loadLibrary(): Promise<Library> {
-  const [driver, cursor, utils] = await Promise.all([
-    import('pg'),
-    import('pg-cursor'),
-    // @ts-expect-error pg exports this file, and has no typings for it.
-    import('pg/lib/utils.js'),
-  ]);
-  return { pg: driver.default, Cursor: cursor.default, prepareValue: utils.default.prepareValue };
+  const [{ default: driver }, cursor] = await Promise.all([import('pg'), import('pg-cursor')]);
+  const { prepareValue } = (driver as unknown as { utils: Pick<Library, 'prepareValue'> }).utils;
+  return { pg: driver, Cursor: cursor.default, prepareValue };
 }
