@@ -197,6 +197,21 @@ for (const engine of CHOSEN_ENGINES) {
 
     if (!postgres) return;
 
+    t.test('a PgBouncer that nobody mentioned gets no named statement', async (t) => {
+      const bouncer = await stoppedAfter(t, startPgBouncer(slave));
+      const db = managerFor(t, cluster, { slaves: [bouncer.url] });
+      const client = async (n) => {
+        const answers = new Set();
+        for (let i = 0; i < 30; i++) answers.add((await db.query(`SELECT ${n} AS n`))[0].n);
+        return [...answers];
+      };
+      t.same(
+        await Promise.all(range(16).map(client)),
+        range(16).map((n) => [n]),
+      );
+      t.equal(await preparedOn(db), 0);
+    });
+
     t.test('PgBouncer in transaction mode', async (t) => {
       const [m, r] = await Promise.all([master, slave].map((server) => stoppedAfter(t, startPgBouncer(server))));
       const db = managerFor(t, cluster, {

@@ -28,7 +28,8 @@ const AS_ARRAYS = { rowMode: 'array' };
 const AS_TEXT = { types: { getTypeParser: () => String }, binary: false };
 
 export class PostgresConnection extends SocketConnection implements Connection {
-  readonly pipeline: Connection['pipeline'];
+  /** Absent where statements cannot be kept prepared. */
+  pipeline: Connection['pipeline'];
 
   readonly #library: Library;
   readonly #client: Client;
@@ -68,9 +69,6 @@ export class PostgresConnection extends SocketConnection implements Connection {
     const client = this.#client;
     this.#host = { library, client, prepared: new PreparedStatements(), destroy: (reason) => this.destroy(reason) };
     this.#plain = !client.binary && !client.connectionParameters.query_timeout;
-    if (!this.#plain) return;
-    this.pipeline = (statements, answer) =>
-      this.request((done) => new Exchange(this.#host, answer, done).start(statements, true));
   }
 
   get raw(): unknown {
@@ -94,23 +92,32 @@ export class PostgresConnection extends SocketConnection implements Connection {
       guard ? `${ROLE_SQL}, set_config('default_transaction_read_only', 'on', false)` : ROLE_SQL,
     );
     ({ instance: this.instance, writable: this.openedWritable } = toReport(row));
-    // A proxy makes up process ids of its own.
-    if (Number(row.pid) === this.#client.processID) this.sessionId = this.#client.processID;
+    // A pooler makes up process ids of its own. Through one, a statement's name could lead to another client's SQL.
+    if (Number(row.pid) !== this.#client.processID) return;
+    this.sessionId = this.#client.processID;
+    if (!this.#plain || this.options.behindPooler) return;
+    this.pipeline = (statements, answer) =>
+      this.request((done) => new Exchange(this.#host, answer, done).start(statements, true));
   }
 
   protected sayGoodbye(): void {
     void this.#client.end();
   }
 
-  run(statement: Statement, hot = false): Promise<Result> {
+  run(statement: Statement, recurs = false): Promise<Result> {
+    const hot = recurs && this.pipeline !== undefined;
     const { text, values, preparable } = statement;
     const owesBegin = this.#begin === 'owed';
-    const { behindPooler, native } = this.options;
     const exchanged = this.#plain && preparable && (hot || owesBegin || (values.length > 0 && !isNamed(statement)));
     if (exchanged) return this.#exchange(statement, hot, owesBegin);
     if (owesBegin) return this.#sendBegin().then(() => this.run(statement));
     // The answer to a BEGIN only shows that the connection is alive, which a COMMIT has just done.
-    if (text === 'BEGIN' && !native && !behindPooler && performance.now() - this.#committedAt < BACK_TO_BACK_MS) {
+    if (
+      text === 'BEGIN' &&
+      this.pipeline &&
+      !this.options.native &&
+      performance.now() - this.#committedAt < BACK_TO_BACK_MS
+    ) {
       this.#begin = 'owed';
       return Promise.resolve(NO_RESULT);
     }
@@ -161,7 +168,7 @@ export class PostgresConnection extends SocketConnection implements Connection {
   }
 
   async inspect(): Promise<Report> {
-    const row = await this.#positions.attempt(this, () => this.#ask(POSITION_SQL, !this.options.behindPooler));
+    const row = await this.#positions.attempt(this, () => this.#ask(POSITION_SQL, true));
     return toReport(row ?? (await this.#ask(ROLE_SQL)));
   }
 

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import ts from 'typescript';
 
-export const SNAPSHOT = 'test/package/public-api.txt';
+export const SNAPSHOT = 'test/built-package/public-api.txt';
 
 const { exports: entryPoints } = JSON.parse(readFileSync('package.json', 'utf8'));
 
