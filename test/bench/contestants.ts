@@ -70,6 +70,9 @@ export const CONTESTANTS = {
 
   'splitpool, readYourWrites': (servers) => splitpool(servers, { readYourWrites: true }),
 
+  'splitpool, one slave': (servers) =>
+    splitpool(servers, { slaves: [servers.slaves[0]], slaveConfig: { poolSize: LIMIT } }),
+
   // Two cores cannot run twenty servers, so each of the two is listed ten times.
   'splitpool, 20 slaves': (servers) =>
     splitpool(servers, { slaves: Array.from({ length: 20 }, (_, i) => servers.slaves[i % 2]) }),

@@ -25,7 +25,7 @@ const scenariosOf = (engine) => ({
   transactions: { workload: 'transaction', inFlight: 8, entries: OURS },
   large: { workload: 'large', inFlight: 1, entries: OURS },
   mixed: { workload: 'mixed', inFlight: 64, entries: [DRIVER, 'splitpool, readYourWrites'] },
-  outliers: { workload: 'outliers', inFlight: 64, entries: OURS, ms: 2000, rounds: 3 },
+  outliers: { workload: 'outliers', inFlight: 64, entries: [...OURS, 'splitpool, one slave'], ms: 2000, rounds: 3 },
   'few-outliers': { workload: 'outliers', inFlight: 8, entries: OURS, ms: 2000, rounds: 3 },
   metrics: { workload: 'point', inFlight: 64, entries: ['splitpool, no metrics', 'splitpool'], rounds: 31 },
   scale: {

@@ -38,6 +38,23 @@ for (const engine of CHOSEN_ENGINES) {
       t.ok(borrowings < 100, `100 reads took a connection ${borrowings} times`);
     });
 
+    t.test('over many slaves, reads gather in a few batches, and all the slaves get their turn', async (t) => {
+      const slaves = range(8).map((n) => ({ url: slave.url, name: `s${n}`, poolSize: 1 }));
+      const db = managerFor(t, cluster, { slaves });
+      const burst = async () => {
+        await warmUp(db, byId, [1]);
+        db.seen.length = 0;
+        t.strictSame(await Promise.all(range(40).map((id) => db.query(byId, [id]))), range(40).map(rowOf));
+        return new Set(db.seen.map(({ server }) => server));
+      };
+      const used = new Set();
+      await until(async () => {
+        const servers = await burst();
+        if (servers.size <= 4) for (const name of servers) used.add(name);
+        return used.size === 8;
+      }, 'every slave to have led a batch');
+    });
+
     t.test('a read that fails harms no neighbour', async (t) => {
       const db = managerFor(t, cluster, poolOf(1));
       const sql = `SELECT (SELECT id FROM ${table} WHERE id BETWEEN ? AND ?) AS id`;

@@ -12,6 +12,8 @@ import { Batch, type SharedRead, TICK_MS } from './batch.js';
 import { Pace } from './pace.js';
 
 const MAX_BATCH = 32;
+/** Up to this many slaves, every read's server is chosen for it alone. */
+const MAX_FORMING = 4;
 /** The server time that a read may have to wait behind others. */
 const BUDGET_MS = 4;
 
@@ -27,6 +29,8 @@ export class FastReads {
   readonly #paces = new WeakMap<object, Pace>();
   /** A queue that is not empty has one claim on its pool. */
   readonly #queues = new Map<ConnectionPool, Denque<SharedRead>>();
+  /** The slaves' pools whose batch goes out at the end of this turn of the event loop. */
+  readonly #forming: ConnectionPool[] = [];
   readonly #batches = new Set<Batch>();
   #timer: NodeJS.Timeout | undefined;
 
@@ -49,14 +53,24 @@ export class FastReads {
     return pace;
   }
 
+  /** Spread over many slaves, batches would be too small to pay. A read that could go anywhere joins one instead. */
+  gather(chosen: ConnectionPool, route: Route): ConnectionPool {
+    const forming = this.#forming;
+    if (forming.length < MAX_FORMING || chosen.role !== 'slave' || forming.includes(chosen)) return chosen;
+    if (route.call.deadline || !this.paceOf(route.call, 'slave')?.shareable) return chosen;
+    const other = forming[Math.floor(Math.random() * forming.length)] as ConnectionPool;
+    return this.#queueOf(other).length < MAX_BATCH && route.accepts(other.server) ? other : chosen;
+  }
+
   share(pool: ConnectionPool, route: Route, pace: Pace): Promise<Result> {
     return new Promise((resolve, reject) => {
       const queue = this.#queueOf(pool);
       const caller = new AsyncResource('SharedRead');
       if (queue.push({ route, pace, since: performance.now(), caller, resolve, reject }) > 1) return;
       // While answers are coming in, their callers' next reads are worth one turn of the event loop.
-      if (this.#batches.size > 0) setImmediate(this.#claim, pool);
-      else this.#claim(pool);
+      if (this.#batches.size === 0 && this.#queues.size <= MAX_FORMING) return this.#claim(pool);
+      if (pool.role === 'slave') this.#forming.push(pool);
+      setImmediate(this.#depart, pool);
     });
   }
 
@@ -78,6 +92,11 @@ export class FastReads {
     }
     return queue;
   }
+
+  readonly #depart = (pool: ConnectionPool): void => {
+    if (pool.role === 'slave') this.#forming.shift();
+    this.#claim(pool);
+  };
 
   readonly #claim = (pool: ConnectionPool): void => {
     const queue = this.#queueOf(pool);

@@ -68,6 +68,15 @@ export class Route {
     return this.#search();
   }
 
+  /** Whether this slave would do as well as the one that was chosen. */
+  accepts(slave: Server): boolean {
+    return (
+      this.#readers().includes(slave) &&
+      this.need !== undefined &&
+      (this.need.size === 0 || slave.hasApplied(this.need))
+    );
+  }
+
   /** Whether the call may be broken off on `pool`, to run again elsewhere. */
   isMovable(pool: ConnectionPool): boolean {
     return this.wantsSlave && (pool.role === 'slave' || (!this.call.writes && this.need?.size === 0));

@@ -64,7 +64,7 @@ export class Router {
     const route = new Route(cluster, call);
     let recovery: Recovery | undefined;
     for (;;) {
-      const pool = route.choose() ?? (await route.wait());
+      const pool = this.fast.gather(route.choose() ?? (await route.wait()), route);
       cluster.watchdog.wake();
       try {
         return await use(pool, route);
