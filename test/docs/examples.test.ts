@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import t from 'tap';
 import ts from 'typescript';
-import { ENTRIES, programOf, readTsconfig } from '../package/api.js';
+import { ENTRIES, programOf, readTsconfig } from '../built-package/api.js';
 
 const pagesIn = (folder) =>
   readdirSync(folder)
