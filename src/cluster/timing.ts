@@ -1,3 +1,6 @@
+/** Node fires a longer timer at once. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
+
 const STEP_MS = 50;
 
 /**
@@ -26,6 +29,11 @@ export function awakeTimeout(ms: number, expire: () => void): () => void {
 /** Somewhere between `ms` and `ms * (1 + spread)`, so that a fleet does not act in step. */
 export function jitter(ms: number, spread: number): number {
   return ms * (1 + Math.random() * spread);
+}
+
+/** How long one connection may live: 75% to 100% of the limit. */
+export function lifetime(maxMs: number): number {
+  return jitter(maxMs * 0.75, 1 / 3);
 }
 
 /** Waits for `promise` to settle, but no longer than `ms`. */

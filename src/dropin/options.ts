@@ -1,4 +1,5 @@
 import type { Login, Password } from '../cluster/settings.js';
+import { MAX_TIMER_MS } from '../cluster/timing.js';
 import { isObject } from '../manager/config/checks.js';
 import type { ConnectionManagerOptions, ServerOptions, SharedServerOptions } from '../manager/config/options.js';
 import { OPTIONS } from '../manager/config/settings.js';
@@ -25,7 +26,6 @@ export interface DriverSettings {
 }
 
 const MIN_TIMER_MS = 1000;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export function separate<T extends SplitOptions>(given: T): [ours: SplitOptions, theirs: Omit<T, keyof SplitOptions>] {
   const ours: Record<string, unknown> = {};

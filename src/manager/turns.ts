@@ -1,7 +1,6 @@
 import { WaitingLine } from '../cluster/pool/waiting-line.js';
 import type { Deadline } from '../cluster/routing/deadline.js';
-
-const NEVER_MS = 2 ** 31 - 1;
+import { MAX_TIMER_MS } from '../cluster/timing.js';
 
 /** One at a time, in order of arrival. */
 export class Turns {
@@ -21,7 +20,7 @@ export class Turns {
       return undefined;
     }
     this.#line ??= new WaitingLine(
-      this.#limit?.ms ?? NEVER_MS,
+      this.#limit?.ms ?? MAX_TIMER_MS,
       this.#limit?.error ?? (() => new Error('No turn came')),
     );
     return this.#line.join(deadline);

@@ -4,7 +4,7 @@ import { connect, silence } from '../connect.js';
 import type { Context } from '../context.js';
 import { Setback } from '../setback.js';
 import type { Login } from '../settings.js';
-import { awakeTimeout, Changes, jitter } from '../timing.js';
+import { awakeTimeout, Changes, lifetime } from '../timing.js';
 
 /**
  * `suspect`: a probe is overdue, which is enough to move reads.
@@ -213,7 +213,7 @@ export class Monitor {
     this.#connection = connection;
     if (!connection) return old;
     this.#connectedAt = performance.now();
-    this.#renewAt = this.#connectedAt + jitter(this.#context.settings.maxLifetimeMs * 0.75, 1 / 3);
+    this.#renewAt = this.#connectedAt + lifetime(this.#context.settings.maxLifetimeMs);
     return old;
   }
 

@@ -6,7 +6,7 @@ import type { Deadline } from '../routing/deadline.js';
 import type { Server } from '../server.js';
 import { Setback } from '../setback.js';
 import type { Login } from '../settings.js';
-import { jitter } from '../timing.js';
+import { lifetime, MAX_TIMER_MS } from '../timing.js';
 import { Inventory } from './inventory.js';
 import { Lease } from './lease.js';
 import { prepareLease } from './prepare-lease.js';
@@ -14,7 +14,6 @@ import { WaitingLine } from './waiting-line.js';
 
 const PAUSE_AFTER_REFUSAL_MS = 250;
 const SPARE_MS = 100;
-const NEVER_MS = 2 ** 31 - 1;
 
 interface Dial {
   readonly abort: AbortController;
@@ -56,7 +55,7 @@ export class ConnectionPool {
       min: 0,
       max: poolSize,
       idleTimeoutMillis: idleTimeoutMs,
-      acquireTimeoutMillis: NEVER_MS,
+      acquireTimeoutMillis: MAX_TIMER_MS,
       // A socket's events come in the async context that opened it, and it outlives that caller's transaction.
       create: () => context.detached(() => this.#open()),
       validate: (lease) => !lease.connection.closed,
@@ -215,7 +214,7 @@ export class ConnectionPool {
         },
         onClose: () => lease && !lease.lent && this.#discard(lease),
       });
-      const opened = new Lease(this, connection, jitter(this.#context.settings.maxLifetimeMs * 0.75, 1 / 3));
+      const opened = new Lease(this, connection, lifetime(this.#context.settings.maxLifetimeMs));
       await prepareLease(this.#context, opened, dial.abort.signal);
       lease = opened;
       this.#leases.add(lease);

@@ -1,4 +1,5 @@
 import type { Connection, Result } from '../../drivers/driver.js';
+import type { Analysis } from '../../sql/analysis.js';
 import type { Context } from '../context.js';
 import type { RouteReason } from '../events.js';
 import type { Watermark } from '../freshness/watermark.js';
@@ -83,12 +84,12 @@ export class Session {
     if (!unrecorded) return undefined;
     for (const watermark of watermarks) unrecorded.add(watermark);
 
-    const { control, commitsImplicitly, atomic, mayWrite } = parsed.analysis;
+    const { control, atomic } = parsed.analysis;
     const idle = this.connection.transactionStatus === 'idle';
     if (idle) this.#unrecorded = undefined;
     // Nothing is left to see, and slaves get the record of a rollback late.
     if (idle && atomic && control === 'end' && ROLLS_BACK.test(parsed.sql)) return undefined;
-    const mayHaveCommitted = idle || control === 'end' || commitsImplicitly || (mayWrite && !atomic);
+    const mayHaveCommitted = idle || canCommit(parsed.analysis);
     return mayHaveCommitted ? this.#writes.record(this.server, unrecorded) : undefined;
   }
 
@@ -102,11 +103,16 @@ export class Session {
     if (kind === 'read-only' && role === 'master') server.monitor.request();
     if (kind === 'read-only' || kind === 'conflict') return cause;
 
-    const { control, commitsImplicitly, atomic, mayWrite } = parsed.analysis;
-    const mayHaveCommitted = inTransaction ? control === 'end' || commitsImplicitly || (mayWrite && !atomic) : writes;
+    const { control } = parsed.analysis;
+    const mayHaveCommitted = inTransaction ? canCommit(parsed.analysis) : writes;
     if (kind === 'lost' && role === 'master' && mayHaveCommitted) {
       return outcomeUnknown(server, control === 'end' ? 'The end of the transaction' : 'The statement', cause);
     }
     return inTransaction ? transactionAborted(server, cause) : connectionLost(server, cause);
   }
+}
+
+/** Whether the statement can commit a transaction that is open around it. */
+function canCommit({ control, commitsImplicitly, mayWrite, atomic }: Analysis): boolean {
+  return control === 'end' || commitsImplicitly || (mayWrite && !atomic);
 }

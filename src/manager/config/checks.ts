@@ -1,10 +1,8 @@
+import { MAX_TIMER_MS } from '../../cluster/timing.js';
 import { SplitPoolError } from '../../errors.js';
 
 /** What a value must be, in words, and the test of it. */
 export type Check = readonly [expected: string, passes: (value: unknown) => boolean];
-
-/** Node fires a longer timer at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export const isObject = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
