@@ -106,6 +106,8 @@ export interface Result {
   readonly native?: unknown;
 }
 
+export const NO_RESULT: Result = Object.freeze({ rows: [], affectedRows: 0, insertId: undefined });
+
 /** The outcome of the statement at `index`: it has failed if there is no result. */
 export type Answer = (index: number, error: unknown, result: Result | undefined) => void;
 

@@ -1,9 +1,9 @@
 import type { Call } from '../cluster/routing/call.js';
 import { ROLLS_BACK } from '../cluster/routing/session.js';
-import type { Result } from '../drivers/driver.js';
+import { NO_RESULT, type Result } from '../drivers/driver.js';
 import type { Level } from '../manager/transactions/level.js';
 import type { Setup } from './setup.js';
-import { NO_RESULT, runOn, type Work } from './work.js';
+import { runOn, type Work } from './work.js';
 
 /** A client's part in a transaction of the manager's, which `pool.manager.transaction` has put around it. */
 export class Guest {

@@ -1,6 +1,6 @@
 import type { Call } from '../cluster/routing/call.js';
 import type { Session } from '../cluster/routing/session.js';
-import type { Connection, Result } from '../drivers/driver.js';
+import { type Connection, NO_RESULT, type Result } from '../drivers/driver.js';
 import type { Request } from '../manager/dispatcher.js';
 
 /** One statement from a pool's caller. */
@@ -13,8 +13,6 @@ export interface Work extends Request {
   /** It only stands for a command, such as a ping, and gives no `query` event. */
   readonly own?: boolean;
 }
-
-export const NO_RESULT: Result = Object.freeze({ rows: [], affectedRows: 0, insertId: undefined });
 
 export function runOn(session: Session, call: Call, { send }: Work): Promise<Result> {
   if (!send) return session.run(call);

@@ -17,3 +17,8 @@ export interface Analysis {
   /** One query or data change (SELECT, INSERT, UPDATE, DELETE and their kin), which every engine can prepare. */
   readonly preparable: boolean;
 }
+
+/** Whether the statement can commit a transaction that is open around it. */
+export function canCommit({ control, commitsImplicitly, mayWrite, atomic }: Analysis): boolean {
+  return control === 'end' || commitsImplicitly || (mayWrite && !atomic);
+}

@@ -228,6 +228,23 @@ for (const engine of CHOSEN_ENGINES) {
       t.same([await ids(), hooks], [[1], []]);
     });
 
+    t.test('a procedure that may have committed, and cannot be cancelled, is reported as unknown', async (t) => {
+      const relay = await relayFor(t, master);
+      const { db, table, ids } = await setUp(t, { masters: [relay.url], connectTimeoutMs: 1000 });
+      const body = `BEGIN INSERT INTO ${table} (id) VALUES (1); ${postgres ? '' : 'COMMIT;'} END`;
+      await db.execute(`CREATE PROCEDURE commits() ${postgres ? `LANGUAGE plpgsql AS '${body}'` : body}`);
+      const run = db.transaction(async () => {
+        const trap = relay.dropAnswerTo('commits');
+        const abort = new AbortController();
+        const call = failureOf(db.execute('CALL commits()', [], { signal: abort.signal }));
+        await until(() => trap.sprung, 'the answer to be dropped');
+        abort.abort();
+        throw await call;
+      });
+      await t.rejects(run, { code: 'OUTCOME_UNKNOWN' });
+      t.same(await ids(), postgres ? [] : [1]);
+    });
+
     t.test('isolation levels apply, and do not leak', async (t) => {
       const { db, table } = await setUp(t, poolOfOne, 1);
       let n = 0;

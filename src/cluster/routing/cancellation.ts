@@ -1,3 +1,4 @@
+import { canCommit } from '../../sql/analysis.js';
 import { connect } from '../connect.js';
 import type { Context } from '../context.js';
 import type { Lease } from '../pool/lease.js';
@@ -42,8 +43,7 @@ export async function underDeadline<T>(
   }
   const fault = connection.faultOf(outcome.reason);
   if (fault !== 'lost' && fault !== 'cancelled') throw outcome.reason;
-  const { control, commitsImplicitly } = call.parsed.analysis;
-  const mayHaveCommitted = inTransaction ? control === 'end' || commitsImplicitly : mayHaveWritten;
+  const mayHaveCommitted = inTransaction ? lease.role === 'master' && canCommit(call.parsed.analysis) : mayHaveWritten;
   throw fault === 'lost' && mayHaveCommitted ? outcomeUnknown(server, 'The statement', reason) : reason;
 }
 

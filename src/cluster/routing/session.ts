@@ -1,5 +1,5 @@
 import type { Connection, Result } from '../../drivers/driver.js';
-import type { Analysis } from '../../sql/analysis.js';
+import { canCommit } from '../../sql/analysis.js';
 import type { Context } from '../context.js';
 import type { RouteReason } from '../events.js';
 import type { Watermark } from '../freshness/watermark.js';
@@ -110,9 +110,4 @@ export class Session {
     }
     return inTransaction ? transactionAborted(server, cause) : connectionLost(server, cause);
   }
-}
-
-/** Whether the statement can commit a transaction that is open around it. */
-function canCommit({ control, commitsImplicitly, mayWrite, atomic }: Analysis): boolean {
-  return control === 'end' || commitsImplicitly || (mayWrite && !atomic);
 }

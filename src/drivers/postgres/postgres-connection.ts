@@ -1,15 +1,16 @@
 import type { Socket } from 'node:net';
 import type { QueryConfig, QueryResult } from 'pg';
-import type {
-  Answer,
-  Connection,
-  ConnectOptions,
-  Cursor,
-  Endpoint,
-  Fault,
-  Report,
-  Result,
-  Statement,
+import {
+  type Answer,
+  type Connection,
+  type ConnectOptions,
+  type Cursor,
+  type Endpoint,
+  type Fault,
+  NO_RESULT,
+  type Report,
+  type Result,
+  type Statement,
 } from '../driver.js';
 import { OptionalQuery } from '../optional-query.js';
 import { SocketConnection } from '../socket-connection.js';
@@ -23,7 +24,6 @@ import { POSITION_SQL, ROLE_SQL, type TextRow, toReport } from './report.js';
 const NUMERIC_ARRAY: number = 1231;
 const TEXT_ARRAY: number = 1009;
 const BACK_TO_BACK_MS = 5;
-const NO_RESULT: Result = { rows: [], affectedRows: 0, insertId: undefined };
 const AS_ARRAYS = { rowMode: 'array' };
 const AS_TEXT = { types: { getTypeParser: () => String }, binary: false };
 
