@@ -63,10 +63,10 @@ export interface Connection {
   /** `hot` marks a read that recurs, outside any transaction, and is worth keeping prepared. */
   run(statement: Statement, hot?: boolean): Promise<Result>;
   /**
-   * Sends recurring reads without waiting for each other's answers. One that fails harms none of the others. Resolves
+   * Sends reads without waiting for each other's answers. One that fails harms none of the others. Resolves
    * when each has had its answer, and rejects if the connection ends first.
    */
-  pipeline?: ((statements: readonly Statement[], answer: Answer) => Promise<void>) | undefined;
+  pipeline?: ((reads: readonly PipelinedRead[], answer: Answer) => Promise<void>) | undefined;
   /** The connection is busy until the cursor is closed. */
   openCursor(statement: Statement): Cursor;
   /**
@@ -96,6 +96,12 @@ export interface Statement {
   readonly rowsAsArrays?: boolean;
   /** From a drop-in pool: the client library's own options for this call. Its result comes back in `Result.native`. */
   readonly native?: object;
+}
+
+export interface PipelinedRead {
+  readonly statement: Statement;
+  /** Absent if it is hot. Otherwise one object for all the reads whose texts differ only in their literals. */
+  readonly kin?: object | undefined;
 }
 
 export interface Result {

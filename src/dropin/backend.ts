@@ -78,7 +78,7 @@ export abstract class Backend<Client = unknown> {
   }
 
   /**
-   * Runs a statement with no client, for a pool that has none free. Only a quick, recurring read qualifies, which will
+   * Runs a statement with no client, for a pool that has none free. Only a quick read qualifies, which will
    * share a connection with others, and only while any client would give the same answer. Undefined otherwise.
    */
   overflow(work: Work): Promise<unknown> | undefined {
@@ -87,7 +87,7 @@ export abstract class Backend<Client = unknown> {
     if (limit === 1 || this.#overflowing >= limit * OVERFLOW_PER_CLIENT) return undefined;
     if (this.pinned.size > 0 || this.setup.busy || this.inTransaction) return undefined;
     const call = dispatcher.callOf(work, UNBOUND, dispatcher.ambient.current);
-    if (!dispatcher.router.fast.paceOf(call, 'slave')?.shareable) return undefined;
+    if (!dispatcher.router.fast.paces.of(call, 'slave')?.shareable) return undefined;
     this.#overflowing++;
     return dispatcher.run(work, UNBOUND).then(
       ({ native }) => {

@@ -207,6 +207,11 @@ export class VirtualSession<Client> {
       // A function that turns out to write needs a master connection that the client can keep.
       return call.writes && !this.forOneStatement ? hold.run(call, work) : dispatcher.router.run(call);
     }
+    // The client is given back at once, and the statement leaves nothing on a connection that would be worth keeping.
+    const { preparable, makesState, usesState } = work.parsed.analysis;
+    if (this.forOneStatement && !hold.session && !work.send && preparable && !makesState && !usesState) {
+      return dispatcher.router.run(call);
+    }
     // A stream cannot go again if a slave refuses it.
     if (splits && call.writes) call = { ...call, target: 'master', reason: 'write' };
     if (lastRead && !lastRead.parsed.analysis.mayWrite && reportsOnLastStatement(work.parsed)) {

@@ -6,8 +6,8 @@ import { startCluster } from '../../deploy/local/index.js';
 import { ConnectionManager } from '../../dist/index.js';
 import { ROWS } from './workloads.js';
 
-/** At a thousand operations a second, the compiler needs this long. */
-const WARM_UP_MS = 6000;
+/** The compiler needs about this many operations to settle. Slow work gets as many as fit in the time. */
+const WARM_UP = { operations: 30_000, ms: 25_000 };
 const DRIVER = "driver's pool";
 const OURS = [DRIVER, 'splitpool', 'drop-in pool'];
 const RIVALS = { postgres: 'postgres.js', mariadb: 'PoolCluster' };
@@ -25,8 +25,9 @@ const scenariosOf = (engine) => ({
   transactions: { workload: 'transaction', inFlight: 8, entries: OURS },
   large: { workload: 'large', inFlight: 1, entries: OURS },
   mixed: { workload: 'mixed', inFlight: 64, entries: [DRIVER, 'splitpool, readYourWrites'] },
-  outliers: { workload: 'outliers', inFlight: 64, entries: [...OURS, 'splitpool, one slave'], ms: 2000, rounds: 3 },
-  'few-outliers': { workload: 'outliers', inFlight: 8, entries: OURS, ms: 2000, rounds: 3 },
+  outliers: { workload: 'outliers', inFlight: 64, entries: [...OURS, 'splitpool, one slave'], ms: 3000, rounds: 5 },
+  'few-outliers': { workload: 'outliers', inFlight: 8, entries: OURS, ms: 3000, rounds: 5 },
+  'steady-outliers': { workload: 'outliers', perSecond: 1000, entries: OURS, ms: 3000, rounds: 5 },
   metrics: { workload: 'point', inFlight: 64, entries: ['splitpool, no metrics', 'splitpool'], rounds: 31 },
   scale: {
     workload: 'point',
@@ -52,12 +53,12 @@ async function startWorker(job) {
   return { run, stop: () => Promise.all([once(child, 'exit'), child.kill()]) };
 }
 
-async function compare(cluster, servers, name, { entries, ms = 400, rounds = 11, ...load }) {
+async function compare(cluster, servers, name, { entries, ms = 700, rounds = 15, ...load }) {
   const runners = [];
   for (const entry of entries) {
     const job = { servers, ...load, ...(typeof entry === 'string' ? { label: entry, contestant: entry } : entry) };
     const worker = await startWorker(job);
-    await worker.run({ ms: WARM_UP_MS });
+    await worker.run(WARM_UP);
     runners.push({ label: job.label, worker, results: [] });
   }
   for (let round = 0; round < rounds; round++) {
@@ -68,7 +69,9 @@ async function compare(cluster, servers, name, { entries, ms = 400, rounds = 11,
       runner.results.push(await runner.worker.run({ ms }));
     }
   }
-  console.log(`\n${servers.engine}: ${name}, ${load.inFlight} in flight`);
+  console.log(
+    `\n${servers.engine}: ${name}, ${load.inFlight ? `${load.inFlight} in flight` : `${load.perSecond} a second`}`,
+  );
   const figure = load.workload === 'outliers' ? 'p99' : 'perSecond';
   for (const { label, worker, results } of runners) {
     await worker.stop();
@@ -77,7 +80,9 @@ async function compare(cluster, servers, name, { entries, ms = 400, rounds = 11,
     const { slaveShare } = results.at(-1);
     const shown = figure === 'p99' ? `p99 ${value.toFixed(1)} ms` : `${value.toFixed(value < 100 ? 1 : 0)}/s`;
     const share = slaveShare === undefined ? '' : `  ${(slaveShare * 100).toFixed(1)}% of reads on slaves`;
-    console.log(`  ${label.padEnd(32)}${shown.padStart(14)}  ${ratio.toFixed(2)}x${share}`);
+    const [client, others] = ['clientUs', 'serversUs'].map((side) => median(results.map((result) => result[side])));
+    const cost = `client ${client.toFixed(0)} µs, servers ${others.toFixed(0)} µs`;
+    console.log(`  ${label.padEnd(32)}${shown.padStart(14)}  ${ratio.toFixed(2)}x  ${cost}${share}`);
   }
 }
 

@@ -1,8 +1,21 @@
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { isDeepStrictEqual } from 'node:util';
 import t from 'tap';
 import { startPgBouncer } from '../../deploy/local/index.js';
+import { Stopwatch } from '../../src/cluster/fast/stopwatch.js';
 import { dispatcherOf } from '../../src/manager/connection-manager.js';
 import { CHOSEN_ENGINES, clusterFor, relayFor, stoppedAfter } from '../support/cluster.js';
-import { deferred, failureOf, managerFor, sessionsRunning, sleepSql, statusOf, tableFor } from '../support/manager.js';
+import {
+  deferred,
+  failureOf,
+  managerFor,
+  sessionsRunning,
+  sleepSql,
+  statusOf,
+  tableFor,
+  whoAnswers,
+} from '../support/manager.js';
 import { until } from '../support/wait.js';
 
 const range = (length) => Array.from({ length }, (_, i) => i + 1);
@@ -11,12 +24,33 @@ const range = (length) => Array.from({ length }, (_, i) => i + 1);
 function warmUp(db, sql, params) {
   const { parser, router } = dispatcherOf(db);
   const shareable = () =>
-    router.fast.paceOf({ parsed: parser.parse(sql), statement: { preparable: true } }, 'slave').shareable;
+    router.fast.paces.of({ parsed: parser.parse(sql), statement: { text: sql, preparable: true } }, 'slave').shareable;
   return until(async () => {
     for (let i = 0; i < 10; i++) await db.query(sql, params);
     return shareable();
   }, 'the read to be shared');
 }
+
+/** The URL of a relay that holds each answer back. */
+async function delayed(t, { url, port }, ms) {
+  const relay = createServer({ noDelay: true }, (client) => {
+    const server = connect({ host: '127.0.0.1', port, noDelay: true });
+    client.pipe(server).on('data', (data) => setTimeout(() => client.write(data), ms));
+    for (const socket of [client, server]) socket.on('error', () => {});
+    client.on('close', () => server.destroy());
+  });
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => relay.close());
+  return url.replace(`:${port}`, `:${relay.address().port}`);
+}
+
+t.test("our own event loop's work is not counted in full against a read", async (t) => {
+  const startedAt = performance.now();
+  const stopwatch = new Stopwatch();
+  while (performance.now() < startedAt + 20);
+  const counted = stopwatch.lap(0);
+  t.ok(counted > 0 && counted <= (performance.now() - startedAt) / 4);
+});
 
 for (const engine of CHOSEN_ENGINES) {
   t.test(engine, async (t) => {
@@ -28,6 +62,10 @@ for (const engine of CHOSEN_ENGINES) {
     const byId = `SELECT id, note FROM ${table} WHERE id = ?`;
     const rowOf = (id) => [{ id, note: `note ${id}` }];
     const poolOf = (poolSize) => ({ slaveConfig: { poolSize } });
+    const preparedOn = async (db) =>
+      postgres
+        ? Number((await db.slave.query('SELECT count(*) AS n FROM pg_prepared_statements'))[0].n)
+        : Number((await slave.admin("SHOW GLOBAL STATUS LIKE 'Prepared_stmt_count'"))[0].Value);
 
     t.test('reads share connections, and each gets its own row', async (t) => {
       const db = managerFor(t, cluster, poolOf(2));
@@ -36,6 +74,78 @@ for (const engine of CHOSEN_ENGINES) {
       dispatcherOf(db).events.on('poolWait', () => borrowings++);
       t.strictSame(await Promise.all(range(100).map((id) => db.query(byId, [id]))), range(100).map(rowOf));
       t.ok(borrowings < 100, `100 reads took a connection ${borrowings} times`);
+    });
+
+    t.test(
+      'texts that differ only in literals share too, each with its own outcome, and stay unprepared',
+      async (t) => {
+        const db = managerFor(t, cluster, poolOf(1));
+        let borrowings = 0;
+        let round = 0;
+        dispatcherOf(db).events.on('poolWait', () => borrowings++);
+        // Every seventh finds two rows.
+        const textOf = (id) =>
+          `SELECT (SELECT note FROM ${table} WHERE id IN (?, ${id % 7 ? id : 1})) AS note, 'r${round}' AS r, ${id} AS id`;
+        const wrong = [];
+        await until(async () => {
+          [borrowings, round] = [0, round + 1];
+          const outcomes = await Promise.allSettled(range(60).map((id) => db.query(textOf(id), [id])));
+          for (const [index, { value, reason }] of outcomes.entries()) {
+            const id = index + 1;
+            const right =
+              id % 7
+                ? isDeepStrictEqual(value, [{ note: `note ${id}`, r: `r${round}`, id }])
+                : /more than (one|1) row/.test(reason?.message);
+            if (!right) wrong.push({ id, value, reason });
+          }
+          return borrowings < 30;
+        }, 'the reads to be shared');
+        t.same(wrong, []);
+        if (postgres) return t.equal(await preparedOn(db), 0);
+        const before = await preparedOn(db);
+        await until(async () => {
+          [borrowings, round] = [0, round + 1];
+          await Promise.allSettled(range(60).map((id) => db.query(textOf(id), [id])));
+          return borrowings < 30 && (await preparedOn(db)) <= before + borrowings;
+        }, 'the shared statements to be closed');
+      },
+    );
+
+    t.test('a batch to a distant slave is not taken for a slow one', async (t) => {
+      const db = managerFor(t, cluster, { slaves: [await delayed(t, slave, 40)], ...poolOf(1) });
+      let borrowings = 0;
+      dispatcherOf(db).events.on('poolWait', () => borrowings++);
+      const burst = () => Promise.all(range(6).map((id) => db.query(byId, [id])));
+      await until(async () => {
+        borrowings = 0;
+        await burst();
+        return borrowings < 6;
+      }, 'the reads to be sent once, together');
+      t.strictSame(await burst(), range(6).map(rowOf));
+    });
+
+    t.test("reads that wait for one slave's tied-up pool are served by another's", async (t) => {
+      const slaves = ['a', 'b'].map((name) => ({ url: slave.url, name, poolSize: 1 }));
+      const db = managerFor(t, cluster, { slaves, poolTimeoutMs: 60_000 });
+      await warmUp(db, byId, [1]);
+      await using first = await db.slave.beginTransaction();
+      const tiedUp = await whoAnswers(db, first);
+      db.seen.length = 0;
+      const read = (id) => db.query(byId, [id], id % 2 ? {} : { timeoutMs: 60_000 });
+      t.strictSame(await Promise.all(range(40).map(read)), range(40).map(rowOf), 'shared or alone');
+      t.notOk(db.seen.some(({ server }) => server === tiedUp));
+
+      await using second = await db.slave.beginTransaction();
+      const waiting = () => db.status().reduce((sum, { connections }) => sum + connections.waiting, 0);
+      const abort = new AbortController();
+      const [left, served] = [failureOf(db.query(byId, [1], { signal: abort.signal })), read(2)];
+      await until(() => waiting() === 4, 'both reads to wait at both slaves');
+      abort.abort();
+      t.equal(await left, abort.signal.reason);
+      t.equal(waiting(), 2, 'a read that gives up leaves both lines');
+      await Promise.all([first.commit(), second.commit()]);
+      t.strictSame(await served, rowOf(2));
+      t.match(db.status().slice(1), Array(2).fill({ connections: { busy: 0, waiting: 0 } }), 'no connection is lost');
     });
 
     t.test('over many slaves, reads gather in a few batches, and all the slaves get their turn', async (t) => {
@@ -140,11 +250,6 @@ for (const engine of CHOSEN_ENGINES) {
         Array(3).fill('POOL_TIMEOUT'),
       );
     });
-
-    const preparedOn = async (db) =>
-      postgres
-        ? Number((await db.slave.query('SELECT count(*) AS n FROM pg_prepared_statements'))[0].n)
-        : Number((await slave.admin("SHOW GLOBAL STATUS LIKE 'Prepared_stmt_count'"))[0].Value);
 
     t.test('prepared statements are bounded, and closed when evicted', async (t) => {
       const db = managerFor(t, cluster, poolOf(1));

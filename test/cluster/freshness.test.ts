@@ -108,6 +108,24 @@ for (const engine of ALL_ENGINES) {
       t.same(waits, [false]);
     });
 
+    t.test('a read that waits for a fresh slave does not move to one that is behind', async (t) => {
+      const options = { ...PATIENT, readYourWrites: true, slaveConfig: { poolSize: 1 }, poolTimeoutMs: 400 };
+      const db = managerFor(t, cluster, options);
+      await db.open();
+      await r2.pause();
+      const id = await write(db);
+      await until(() => db.slave.transaction(() => true), 'a connection to be open');
+      await using _tiesUpR1 = await db.slave.beginTransaction();
+      await t.rejects(has(db, id), { code: 'POOL_TIMEOUT', message: r1.name });
+    });
+
+    t.test('the position of a stream of writes is learnt when it pauses, with no read to ask for it', async (t) => {
+      const db = managerFor(t, cluster, { readYourWrites: true, healthCheckIntervalMs: 600_000 });
+      await db.open();
+      for (let i = 0; i < 20; i++) await write(db);
+      await t.resolves(until(() => decodeToken(db.consistencyToken())?.size, 'a token with a position'));
+    });
+
     t.test('a transaction that is rolled back leaves nothing to wait for', async (t) => {
       const db = managerFor(t, cluster, { readYourWrites: true });
       await pauseAll();

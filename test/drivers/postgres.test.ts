@@ -62,14 +62,16 @@ t.test('in any batch, each read has the outcome that it has alone', async (t) =>
     'SELECT n FROM generate_series(1, $1::int) n',
     'SELECT $1::int FROM missing',
   ];
-  const batches = fc.array(fc.tuple(fc.constantFrom(...texts), fc.constantFrom(0, 1, 2, 3, 'x')), {
+  const batches = fc.array(fc.tuple(fc.constantFrom(...texts), fc.constantFrom(0, 1, 2, 3, 'x'), fc.boolean()), {
     minLength: 1,
     maxLength: 12,
   });
   const agrees = async (batch) => {
     const statements = batch.map(([text, value]) => query(text, value));
     const together = [];
-    await connection.pipeline(statements, (index, error, result) => together.push([index, error?.code ?? result.rows]));
+    // One kin for them all, although their columns differ.
+    const reads = statements.map((statement, index) => ({ statement, kin: batch[index][2] ? undefined : texts }));
+    await connection.pipeline(reads, (index, error, result) => together.push([index, error?.code ?? result.rows]));
     const alone = [];
     for (const [index, statement] of statements.entries()) {
       alone.push([

@@ -1,13 +1,15 @@
 import type { AsyncResource } from 'node:async_hooks';
-import type { Answer, Connection, Result } from '../../drivers/driver.js';
+import type { Answer, Connection, PipelinedRead, Result } from '../../drivers/driver.js';
 import type { Context } from '../context.js';
+import type { ConnectionPool } from '../pool/connection-pool.js';
 import type { Lease } from '../pool/lease.js';
 import { report, setbackOf } from '../routing/attempt.js';
 import { cancel } from '../routing/cancellation.js';
 import type { Route } from '../routing/route.js';
 import type { Pace } from './pace.js';
+import { Stopwatch } from './stopwatch.js';
 
-export interface SharedRead {
+export interface SharedRead extends PipelinedRead {
   readonly route: Route;
   readonly pace: Pace;
   readonly since: number;
@@ -18,7 +20,7 @@ export interface SharedRead {
 }
 
 export const TICK_MS = 10;
-const TICKS_UNTIL_RESCUE = 3;
+const SILENCE_UNTIL_RESCUE_MS = 30;
 const TICKS_UNTIL_CANCEL = 100;
 
 /** Reads that go out together on one connection. Nothing joins them later, so none waits behind an older read. */
@@ -28,6 +30,7 @@ export class Batch {
   /** A read is taken out when it has its answer, or has been sent elsewhere. */
   readonly #reads: (SharedRead | undefined)[];
   readonly #startedAt = performance.now();
+  readonly #stopwatch = new Stopwatch();
   readonly #done: Promise<void>;
   #silentTicks = 0;
   #abandonedTicks: number | undefined;
@@ -35,18 +38,17 @@ export class Batch {
   constructor(context: Context, lease: Lease, reads: SharedRead[], onEnd: (batch: Batch) => void) {
     this.#context = context;
     this.#lease = lease;
-    this.#reads = reads;
+    this.#reads = [...reads];
 
     const { connection, pool } = lease;
     lease.busySince = this.#startedAt;
     lease.movable = reads.every(({ route }) => route.isMovable(pool));
-    const statements = reads.map(({ route }) => route.call.statement);
     const end = (): void => {
       onEnd(this);
       lease.release();
     };
     this.#done = (connection.pipeline as NonNullable<Connection['pipeline']>)
-      .call(connection, statements, this.#answer)
+      .call(connection, reads, this.#answer)
       .then(end, (error) => {
         for (const index of reads.keys()) this.#answer(index, error, undefined);
         end();
@@ -54,17 +56,18 @@ export class Batch {
   }
 
   /** When one of the reads turns out slow, all that wait are run again, each alone. Being reads, they can be. */
-  tick(runAlone: (lease: Lease, read: SharedRead) => void): void {
-    const lease = this.#lease;
+  tick(runAlone: (pool: ConnectionPool, read: SharedRead) => void): void {
     // Not at once: under overload every batch is slow, and cancelling costs a connection.
     if (this.#abandonedTicks !== undefined && ++this.#abandonedTicks === TICKS_UNTIL_CANCEL) this.#cancel();
-    if (++this.#silentTicks < TICKS_UNTIL_RESCUE) return;
+    // An engine may need two round trips for texts that are new to it.
+    const networkMs = 2 * this.#lease.server.monitor.roundTripMs;
+    if (++this.#silentTicks * TICK_MS < SILENCE_UNTIL_RESCUE_MS + networkMs) return;
     const waiting = this.#reads.filter((read) => read !== undefined);
     for (const { pace } of waiting) pace.keepAlone(TICK_MS * 5);
     if (waiting.length < 2) return;
     this.#abandonedTicks = 0;
     this.#reads.fill(undefined);
-    for (const read of waiting) runAlone(lease, read);
+    for (const read of waiting) runAlone(this.#lease.pool, read);
   }
 
   #cancel(): void {
@@ -80,8 +83,8 @@ export class Batch {
     const { call, reason } = read.route;
     this.#reads[index] = undefined;
     read.caller.runInAsyncScope(report, null, this.#context, lease, call, reason, now - this.#startedAt, error);
-    // Counted in ticks when it is long, so that a stall of our own event loop is not blamed on the read.
-    const serverMs = now - lease.busySince - (index === 0 ? lease.server.monitor.roundTripMs : 0);
+    const serverMs = this.#stopwatch.lap(index === 0 ? lease.server.monitor.roundTripMs : 0);
+    // However long our own event loop stalled, it was one tick.
     read.pace.record(Math.min(serverMs, (this.#silentTicks + 1) * TICK_MS));
     lease.busySince = now;
     this.#silentTicks = 0;

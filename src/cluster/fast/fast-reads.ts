@@ -1,15 +1,17 @@
 import { AsyncResource } from 'node:async_hooks';
 import Denque from 'denque';
-import type { Result, Role } from '../../drivers/driver.js';
+import type { Result } from '../../drivers/driver.js';
+import type { Cluster } from '../cluster.js';
 import type { Context } from '../context.js';
 import type { ConnectionPool } from '../pool/connection-pool.js';
 import type { Lease } from '../pool/lease.js';
-import type { Call } from '../routing/call.js';
 import type { Route } from '../routing/route.js';
 import type { Server } from '../server.js';
 import { Setback } from '../setback.js';
 import { Batch, type SharedRead, TICK_MS } from './batch.js';
-import { Pace } from './pace.js';
+import type { Pace } from './pace.js';
+import { Paces } from './paces.js';
+import { Spillover } from './spillover.js';
 
 const MAX_BATCH = 32;
 /** Up to this many slaves, every read's server is chosen for it alone. */
@@ -20,13 +22,15 @@ const BUDGET_MS = 4;
 type RunAlone = (pool: ConnectionPool, route: Route, pace: Pace) => Promise<Result>;
 
 /**
- * Speed only: nothing else depends on this folder. Quick, recurring reads that wait for the same pool at the same
+ * Speed only: nothing else depends on this folder. Quick reads that wait for the same pool at the same
  * moment go out as one batch on one connection, which saves a system call and a wake-up for each.
  */
 export class FastReads {
+  readonly paces: Paces;
+  readonly spillover: Spillover;
+
   readonly #context: Context;
   readonly #runAlone: RunAlone;
-  readonly #paces = new WeakMap<object, Pace>();
   /** A queue that is not empty has one claim on its pool. */
   readonly #queues = new Map<ConnectionPool, Denque<SharedRead>>();
   /** The slaves' pools whose batch goes out at the end of this turn of the event loop. */
@@ -34,30 +38,18 @@ export class FastReads {
   readonly #batches = new Set<Batch>();
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(context: Context, runAlone: RunAlone) {
-    this.#context = context;
+  constructor(cluster: Cluster, runAlone: RunAlone) {
+    this.#context = cluster.context;
+    this.paces = new Paces(cluster.context);
+    this.spillover = new Spillover(cluster);
     this.#runAlone = runAlone;
-  }
-
-  /** Undefined for a statement that must take the plain path. */
-  paceOf({ parsed, statement, writes }: Call, role: Role): Pace | undefined {
-    const { read, mayWrite } = parsed.analysis;
-    if (!read || !statement.preparable || (writes && role === 'master') || this.#context.settings.behindPooler)
-      return undefined;
-    let pace = this.#paces.get(parsed);
-    if (!pace) {
-      // A function of the user's may leave state in the transaction, which a batch would share.
-      pace = new Pace(!mayWrite);
-      this.#paces.set(parsed, pace);
-    }
-    return pace;
   }
 
   /** Spread over many slaves, batches would be too small to pay. A read that could go anywhere joins one instead. */
   gather(chosen: ConnectionPool, route: Route): ConnectionPool {
     const forming = this.#forming;
     if (forming.length < MAX_FORMING || chosen.role !== 'slave' || forming.includes(chosen)) return chosen;
-    if (route.call.deadline || !this.paceOf(route.call, 'slave')?.shareable) return chosen;
+    if (route.call.deadline || !this.paces.of(route.call, 'slave')?.shareable) return chosen;
     const other = forming[Math.floor(Math.random() * forming.length)] as ConnectionPool;
     return this.#queueOf(other).length < MAX_BATCH && route.accepts(other.server) ? other : chosen;
   }
@@ -66,7 +58,9 @@ export class FastReads {
     return new Promise((resolve, reject) => {
       const queue = this.#queueOf(pool);
       const caller = new AsyncResource('SharedRead');
-      if (queue.push({ route, pace, since: performance.now(), caller, resolve, reject }) > 1) return;
+      const { statement } = route.call;
+      const kin = pace.hot ? undefined : (pace.kin ?? pace);
+      if (queue.push({ statement, kin, route, pace, since: performance.now(), caller, resolve, reject }) > 1) return;
       // While answers are coming in, their callers' next reads are worth one turn of the event loop.
       if (this.#batches.size === 0 && this.#queues.size <= MAX_FORMING) return this.#claim(pool);
       if (pool.role === 'slave') this.#forming.push(pool);
@@ -76,10 +70,15 @@ export class FastReads {
 
   /** The callers in a queue, less the one claim that its pool already counts. */
   waitingFor(server: Server): number {
-    return server.pools.reduce((sum, pool) => sum + Math.max(0, this.#queueOf(pool).length - 1), 0);
+    return server.pools.reduce((sum, pool) => sum + Math.max(0, (this.#queues.get(pool)?.length ?? 0) - 1), 0);
   }
 
   stop(): void {
+    this.spillover.stop();
+    this.#stopTicking();
+  }
+
+  #stopTicking(): void {
     clearInterval(this.#timer);
     this.#timer = undefined;
   }
@@ -100,8 +99,8 @@ export class FastReads {
 
   readonly #claim = (pool: ConnectionPool): void => {
     const queue = this.#queueOf(pool);
-    pool.acquire().then(
-      (lease) => this.#dispatch(lease, queue),
+    this.spillover.acquire(pool, (queue.peekFront() as SharedRead).route).then(
+      (lease) => this.#dispatch(pool, lease),
       (error) => {
         for (let read = queue.shift(); read; read = queue.shift()) {
           read.reject(error instanceof Setback ? error : pool.timeoutError());
@@ -110,19 +109,19 @@ export class FastReads {
     );
   };
 
-  #dispatch(lease: Lease, queue: Denque<SharedRead>): void {
-    const { pool, connection } = lease;
+  /** Sends a batch from the queue for `pool`. The connection may be another slave's. */
+  #dispatch(pool: ConnectionPool, lease: Lease): void {
+    const queue = this.#queueOf(pool);
     const overdue = performance.now() - this.#context.settings.poolTimeoutMs;
     const reads: SharedRead[] = [];
     let budget = BUDGET_MS;
     while (reads.length < MAX_BATCH && budget > 0) {
       const read = queue.shift();
       if (!read) break;
-      const { need } = read.route;
       if (read.since < overdue) read.reject(pool.timeoutError());
-      else if (!connection.pipeline || (need?.size && pool.role === 'slave' && !lease.sees(need)))
-        this.#detour(lease, read);
+      else if (!suits(lease, pool, read.route)) this.#detour(pool, read);
       else {
+        read.route.pool = lease.pool;
         reads.push(read);
         budget -= read.pace.shareable ? read.pace.costMs : BUDGET_MS;
       }
@@ -137,12 +136,19 @@ export class FastReads {
     this.#batches.delete(batch);
   };
 
-  readonly #detour = ({ pool }: Lease, { route, pace, caller, resolve }: SharedRead): void => {
+  readonly #detour = (pool: ConnectionPool, { route, pace, caller, resolve }: SharedRead): void => {
     resolve(caller.runInAsyncScope(this.#runAlone, null, pool, route, pace));
   };
 
   readonly #tick = (): void => {
-    if (this.#batches.size === 0) this.stop();
+    if (this.#batches.size === 0) this.#stopTicking();
     for (const batch of this.#batches) batch.tick(this.#detour);
   };
+}
+
+/** Whether a read that was routed to `pool` can join a batch on this connection. */
+function suits(lease: Lease, pool: ConnectionPool, route: Route): boolean {
+  const { need } = route;
+  if (!lease.connection.pipeline || (lease.pool !== pool && !route.accepts(lease.server))) return false;
+  return !need?.size || pool.role === 'master' || lease.sees(need);
 }

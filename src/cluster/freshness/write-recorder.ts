@@ -2,7 +2,7 @@ import type { Cluster } from '../cluster.js';
 import type { Server } from '../server.js';
 import type { Watermark } from './watermark.js';
 
-const SETTLE_GAP_MS = 20;
+const PAUSE_MS = 20;
 
 /** Notes acknowledged writes, and learns their positions while the master is there to tell. */
 export class WriteRecorder {
@@ -30,14 +30,18 @@ export class WriteRecorder {
     return settling && Promise.all(settling);
   }
 
-  /** At once for a lone write, and once in a gap under a stream of them. */
+  /** At once for a lone write. Under a stream of them any answer would be out of date, so when the stream pauses. */
   #settleSoon(): void {
+    const { watermark } = this.#cluster;
     this.#owed = this.#timer !== undefined;
-    if (this.#owed) return;
-    void this.#cluster.watermark.settle();
+    if (this.#timer) {
+      this.#timer.refresh();
+      return;
+    }
+    void watermark.settle();
     this.#timer = setTimeout(() => {
       this.#timer = undefined;
-      if (this.#owed) this.#settleSoon();
-    }, SETTLE_GAP_MS).unref();
+      if (this.#owed) void watermark.settle();
+    }, PAUSE_MS).unref();
   }
 }

@@ -2,7 +2,6 @@ import type { Role } from '../../drivers/driver.js';
 import { messageOf, SplitPoolError } from '../../errors.js';
 import { connect } from '../connect.js';
 import type { Context } from '../context.js';
-import type { Deadline } from '../routing/deadline.js';
 import type { Server } from '../server.js';
 import { Setback } from '../setback.js';
 import type { Login } from '../settings.js';
@@ -10,7 +9,7 @@ import { lifetime, MAX_TIMER_MS } from '../timing.js';
 import { Inventory } from './inventory.js';
 import { Lease } from './lease.js';
 import { prepareLease } from './prepare-lease.js';
-import { WaitingLine } from './waiting-line.js';
+import { type Patience, WaitingLine } from './waiting-line.js';
 
 const PAUSE_AFTER_REFUSAL_MS = 250;
 const SPARE_MS = 100;
@@ -86,14 +85,14 @@ export class ConnectionPool {
     return [...this.#leases, ...this.#dials].filter(({ busySince }) => busySince > 0 && busySince < time);
   }
 
-  /** Fails with a Setback, POOL_TIMEOUT or the deadline's reason. */
-  acquire(deadline?: Deadline): Promise<Lease> {
+  /** Fails with a Setback, POOL_TIMEOUT or the reason that `patience` gives. */
+  acquire(patience?: Patience): Promise<Lease> {
     const spare = this.#spare;
     if (spare) {
       this.#spare = undefined;
       return Promise.resolve(this.#lend(spare, 0));
     }
-    const lease = this.#line.join(deadline);
+    const lease = this.#line.join(patience);
     this.#claim();
     return lease;
   }
@@ -183,6 +182,7 @@ export class ConnectionPool {
 
   #lend(lease: Lease, waitedMs: number): Lease {
     lease.lent = true;
+    lease.lentAt = performance.now();
     this.#context.events.emit('poolWait', this.server.name, this.role, waitedMs);
     return lease;
   }

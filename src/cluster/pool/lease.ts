@@ -14,6 +14,7 @@ export class Lease {
   /** The running statement is a read that another server could answer. */
   movable = false;
   lent = false;
+  lentAt = 0;
   /** A statement that its caller has left behind is being cancelled. */
   cancelling: Promise<unknown> | undefined;
 

@@ -22,7 +22,9 @@ export class Route {
   reason: RouteReason;
   /** What a slave must have applied to answer. Undefined while that is not known. */
   need: Position | undefined;
-  /** Why the latest attempt failed. */
+  /** Where the latest attempt went. */
+  pool: ConnectionPool | undefined;
+  /** Why it failed. */
   cause: unknown;
 
   readonly #cluster: Cluster;

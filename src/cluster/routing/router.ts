@@ -3,6 +3,7 @@ import type { Position } from '../../drivers/position.js';
 import type { Cluster } from '../cluster.js';
 import { FastReads } from '../fast/fast-reads.js';
 import type { Pace } from '../fast/pace.js';
+import { Stopwatch } from '../fast/stopwatch.js';
 import { WriteRecorder } from '../freshness/write-recorder.js';
 import type { ConnectionPool } from '../pool/connection-pool.js';
 import type { Lease } from '../pool/lease.js';
@@ -24,7 +25,7 @@ export class Router {
   constructor(cluster: Cluster) {
     this.cluster = cluster;
     this.#writes = new WriteRecorder(cluster);
-    this.fast = new FastReads(cluster.context, (pool, route, pace) => this.#runAlone(pool, route, pace));
+    this.fast = new FastReads(cluster, (pool, route, pace) => this.#runAlone(pool, route, pace));
   }
 
   /** Runs one statement on a connection that is borrowed for it. */
@@ -46,6 +47,7 @@ export class Router {
   hold<T>(call: Call, begin: (session: Session) => Promise<T>): Promise<[Session, T]> {
     return this.#follow(call, async (pool, route): Promise<[Session, T]> => {
       const lease = await this.#borrow(pool, route);
+      route.pool = lease.pool;
       const session = new Session(this.cluster.context, this.#writes, lease, route);
       try {
         const first = await begin(session);
@@ -65,19 +67,20 @@ export class Router {
     let recovery: Recovery | undefined;
     for (;;) {
       const pool = this.fast.gather(route.choose() ?? (await route.wait()), route);
+      route.pool = pool;
       cluster.watchdog.wake();
       try {
         return await use(pool, route);
       } catch (error) {
         if (!(error instanceof Setback)) throw error;
         recovery ??= new Recovery(cluster, route);
-        await recovery.from(error, pool);
+        await recovery.from(error, route.pool);
       }
     }
   }
 
   readonly #runOn = (pool: ConnectionPool, route: Route): Promise<Result> => {
-    const pace = this.fast.paceOf(route.call, pool.role);
+    const pace = this.fast.paces.of(route.call, pool.role);
     // A statement can be cancelled only where it runs alone.
     return pace?.shareable && !route.call.deadline
       ? this.fast.share(pool, route, pace)
@@ -88,8 +91,9 @@ export class Router {
     const { call } = route;
     const lease = await this.#borrow(pool, route);
     const { connection, server } = lease;
+    route.pool = lease.pool;
     lease.movable = route.isMovable(pool);
-    const startedAt = performance.now();
+    const stopwatch = pace && new Stopwatch();
     let result: Result;
     let settling: Promise<unknown> | undefined;
     try {
@@ -100,7 +104,7 @@ export class Router {
     } finally {
       // Also after an error, which part of a script or a write with an unknown outcome may have survived.
       if (call.writes && pool.role === 'master') settling = this.#writes.record(server, call.watermarks);
-      pace?.record(performance.now() - startedAt - server.monitor.roundTripMs);
+      if (stopwatch) pace.record(stopwatch.lap(server.monitor.roundTripMs));
       lease.release();
     }
     if (settling) await settling;
@@ -108,14 +112,16 @@ export class Router {
   }
 
   #borrow(pool: ConnectionPool, route: Route): Promise<Lease> {
-    const { need, call } = route;
-    const lease = pool.acquire(call.deadline);
-    return need?.size && pool.role === 'slave' ? lease.then((held) => verify(held, need, call)) : lease;
+    const { need } = route;
+    const lease = this.fast.spillover.acquire(pool, route);
+    return need?.size && pool.role === 'slave' ? lease.then((held) => verify(held, need, route)) : lease;
   }
 }
 
 /** A slave was chosen on the word of its probe, which may not hold for this connection. */
-async function verify(lease: Lease, need: Position, { deadline }: Call): Promise<Lease> {
+async function verify(lease: Lease, need: Position, route: Route): Promise<Lease> {
+  const { deadline } = route.call;
+  route.pool = lease.pool;
   try {
     if (lease.sees(need) || (await within(deadline, lease.comesToSee(need)))) return lease;
   } catch (error) {

@@ -8,6 +8,7 @@ import type {
   Cursor,
   Endpoint,
   Fault,
+  PipelinedRead,
   Report,
   Result,
   Statement,
@@ -15,8 +16,10 @@ import type {
 import { codeOf } from '../network-errors.js';
 import { OptionalQuery } from '../optional-query.js';
 import { SocketConnection } from '../socket-connection.js';
+import type { Callback, Client } from './client.js';
 import { endsSession, errnoOf, faultOf, TOO_MANY_PREPARED } from './faults.js';
 import { MysqlCursor } from './mysql-cursor.js';
+import { type Host, Pipeline } from './pipeline.js';
 import { MARIADB_POSITION_SQL, MYSQL_POSITION_SQL, ROLE_SQL, type TextRow, toReport } from './report.js';
 import { type Fields, toResult } from './results.js';
 
@@ -31,17 +34,6 @@ export interface NativeCall {
   readonly bare?: boolean;
 }
 
-type Callback = (error: Error | null, answer: unknown, fields: Fields) => void;
-
-/** mysql2's connection, with the members that its typings leave out or overload past use. */
-type Client = Omit<mysql.Connection, 'query' | 'execute'> & {
-  readonly stream: Socket;
-  readonly serverStatus: number;
-  readonly _statements: { readonly size: number; evict(count: number): void };
-  query(options: string | mysql.QueryOptions, values: unknown, callback?: Callback): EventEmitter;
-  execute(options: string | mysql.QueryOptions, values: unknown, callback?: Callback): EventEmitter;
-};
-
 const IN_TRANSACTION = 1;
 const AUTOCOMMIT = 2;
 
@@ -55,6 +47,7 @@ export class MysqlConnection extends SocketConnection implements Connection {
   readonly #library: Library;
   readonly #client: Client;
   readonly #positions = new OptionalQuery();
+  readonly #host: Host;
   #positionSql = MYSQL_POSITION_SQL;
 
   constructor(library: Library, endpoint: Endpoint, options: ConnectOptions) {
@@ -77,6 +70,13 @@ export class MysqlConnection extends SocketConnection implements Connection {
     this.#client.on('error', (error) => this.destroy(error));
     // mysql2 passes no IP address to TLS, which would then check the certificate against "localhost".
     if (ssl && !options.native) Object.assign(this.socket, { _host: host });
+    this.#host = {
+      client: this.#client,
+      isClosed: () => this.closed,
+      start: (statement, resolve, reject) => this.#start(statement, resolve, reject),
+      fail: (error, statement, reject) => this.#fail(error, statement, reject),
+      toParameter: this.#toParameter,
+    };
   }
 
   get raw(): unknown {
@@ -111,26 +111,8 @@ export class MysqlConnection extends SocketConnection implements Connection {
     return this.request((resolve, reject) => this.#start(statement, resolve, reject));
   }
 
-  pipeline(statements: readonly Statement[], answer: Answer): Promise<void> {
-    return this.request((done) => {
-      const { socket } = this;
-      let left = statements.length;
-      socket.cork();
-      statements.forEach((statement, index) => {
-        const settle = (error: unknown, result?: Result): void => {
-          if (this.closed) return;
-          answer(index, error, result);
-          if (--left === 0) done();
-        };
-        try {
-          this.#start(statement, (result) => settle(undefined, result), settle);
-        } catch (error) {
-          settle(error);
-        }
-      });
-      // mysql2 writes all but the first in a tick that it has just queued.
-      process.nextTick(() => socket.uncork());
-    });
+  pipeline(reads: readonly PipelinedRead[], answer: Answer): Promise<void> {
+    return this.request((done) => new Pipeline(this.#host, answer, done).start(reads));
   }
 
   openCursor(statement: Statement): Cursor {

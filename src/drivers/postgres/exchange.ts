@@ -1,5 +1,5 @@
 import type { CustomTypesConfig, FieldDef, QueryArrayConfig, QueryResult } from 'pg';
-import type { Answer, Result, Row, Statement } from '../driver.js';
+import type { Answer, PipelinedRead, Result, Row, Statement } from '../driver.js';
 import { endsSession, mayBeStalePlan } from './faults.js';
 import type { Client, Library, Wire } from './library.js';
 import { MessageWriter, type WireValue } from './message-writer.js';
@@ -21,22 +21,27 @@ interface Job {
   readonly types: CustomTypesConfig;
   readonly asArrays: boolean;
   rows: Row[];
+  shape: Shape | undefined;
   tag: string;
   /** What a type parser threw. */
   error: unknown;
 }
 
-/** Runs of one text that end in one Sync, so that the server answers them with one write. */
+/** Jobs that end in one Sync, so that the server answers them with one write. */
 interface Group {
+  /** What they have in common: a hot text, or their kin. */
+  readonly key: unknown;
   readonly jobs: Job[];
+  /** Without one, each job is parsed as the unnamed statement. */
   readonly prepared: Prepared | undefined;
+  /** Of the job that is being answered. */
   shape: Shape | undefined;
 }
 
 /**
  * One statement, or a batch of reads, as a query object for pg's client: sent in one write, and parsed with little
- * work. A group is one transaction on the server, so only reads of the same text are grouped. They take the same
- * locks, and cannot deadlock where each alone would not.
+ * work. A group is one transaction on the server, so only reads of the same text, or the same but for literals,
+ * are grouped. They take the same locks, and cannot deadlock where each alone would not.
  */
 export class Exchange {
   sent = false;
@@ -67,17 +72,17 @@ export class Exchange {
     return this.#job?.types;
   }
 
-  /** `hot`: they are recurring reads. `begin`: a BEGIN goes ahead of the one statement, which is skipped if it fails. */
-  start(statements: readonly Statement[], hot: boolean, begin = false): void {
-    const now = hot ? performance.now() : 0;
-    for (let index = 0; index < statements.length; index++) {
-      const job = this.#toJob(statements[index] as Statement, index);
+  /** `begin`: a BEGIN goes ahead of the one statement, which is skipped if it fails. */
+  start(reads: readonly PipelinedRead[], begin = false): void {
+    for (let index = 0; index < reads.length; index++) {
+      const { statement, kin } = reads[index] as PipelinedRead;
+      const job = this.#toJob(statement, index);
       if (!job) continue;
-      const { text } = job.statement;
-      const group = this.#groups.find(({ jobs }) => jobs[0]?.statement.text === text);
-      const prepared = group || !hot ? undefined : this.#host.prepared.get(text, now);
+      const key = kin ?? statement.text;
+      const group = this.#groups.find((other) => other.key === key);
+      const prepared = group || kin ? undefined : this.#host.prepared.get(statement.text, performance.now());
       if (group) group.jobs.push(job);
-      else this.#groups.push({ jobs: [job], prepared, shape: prepared?.shape });
+      else this.#groups.push({ key, jobs: [job], prepared, shape: prepared?.shape });
     }
     this.#send(begin);
   }
@@ -89,6 +94,7 @@ export class Exchange {
 
   handleRowDescription({ fields }: { fields: FieldDef[] }): void {
     (this.#groups[0] as Group).shape = shapeOf(fields);
+    this.#parsers = undefined;
   }
 
   handleDataRow({ fields }: { fields: (string | null)[] }): void {
@@ -106,7 +112,10 @@ export class Exchange {
 
   handleCommandComplete({ text }: { text: string }): void {
     const job = this.#job;
-    if (job) job.tag = text;
+    if (job) {
+      job.tag = text;
+      job.shape = this.#groups[0]?.shape;
+    }
     this.#completed++;
     if (this.#job?.types !== job?.types) this.#parsers = undefined;
   }
@@ -146,6 +155,7 @@ export class Exchange {
         types: native?.types ?? client,
         asArrays,
         rows: [],
+        shape: undefined,
         tag: '',
         error: undefined,
       };
@@ -172,10 +182,10 @@ export class Exchange {
     for (const { jobs, prepared, shape } of this.#groups) {
       const name = prepared?.name ?? '';
       for (const job of jobs) {
-        const first = !shape && job === jobs[0];
-        if (first) writer.parse(name, job.statement.text);
+        const isNew = !prepared || (!shape && job === jobs[0]);
+        if (isNew) writer.parse(name, job.statement.text);
         writer.bind(name, job.values);
-        if (first) writer.describePortal();
+        if (isNew) writer.describePortal();
         writer.execute();
       }
       writer.sync();
@@ -199,7 +209,7 @@ export class Exchange {
       if (error && (atCommit || (i === failedAt && !stale))) this.#answer(job.index, error, undefined);
       else if (i >= failedAt) this.#again.push({ ...job, rows: [], error: undefined });
       else if (job.error !== undefined) this.#answer(job.index, job.error, undefined);
-      else this.#answer(job.index, undefined, this.#toResult(job, shape));
+      else this.#answer(job.index, undefined, this.#toResult(job));
     }
     this.#completed = 0;
     this.#parsers = undefined;
@@ -208,18 +218,20 @@ export class Exchange {
       this.#host.client.query(this as never);
       return;
     }
-    this.#groups = this.#again.splice(0).map((job) => ({ jobs: [job], prepared: undefined, shape: undefined }));
+    this.#groups = this.#again
+      .splice(0)
+      .map((job) => ({ key: job, jobs: [job], prepared: undefined, shape: undefined }));
     this.#send(false);
   }
 
-  #toResult({ statement, rows, tag, types, asArrays }: Job, { fields }: Shape): Result {
+  #toResult({ statement, rows, tag, types, asArrays, shape = NO_COLUMNS }: Job): Result {
     const affectedRows = Number(tag.slice(tag.lastIndexOf(' ') + 1)) || 0;
     if (!statement.native) return { rows, affectedRows, insertId: undefined };
     const native = new this.#host.library.pg.Result(asArrays ? 'array' : '', types as never) as QueryResult & {
       addCommandComplete(message: { text: string }): void;
     };
     native.rows = rows;
-    native.fields = [...fields];
+    native.fields = [...shape.fields];
     native.addCommandComplete({ text: tag });
     return { rows, affectedRows, insertId: undefined, native };
   }

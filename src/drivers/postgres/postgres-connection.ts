@@ -96,8 +96,7 @@ export class PostgresConnection extends SocketConnection implements Connection {
     if (Number(row.pid) !== this.#client.processID) return;
     this.sessionId = this.#client.processID;
     if (!this.#plain || this.options.behindPooler) return;
-    this.pipeline = (statements, answer) =>
-      this.request((done) => new Exchange(this.#host, answer, done).start(statements, true));
+    this.pipeline = (reads, answer) => this.request((done) => new Exchange(this.#host, answer, done).start(reads));
   }
 
   protected sayGoodbye(): void {
@@ -194,7 +193,7 @@ export class PostgresConnection extends SocketConnection implements Connection {
         // A value that could not be sent has kept the BEGIN from being sent too.
         if (begin) this.#begin = exchange.sent ? 'none' : 'owed';
       });
-      exchange.start([statement], hot, begin);
+      exchange.start([{ statement, kin: hot ? undefined : statement }], begin);
     });
   }
 

@@ -88,11 +88,23 @@ export declare class PromisePool extends (Object as unknown as typeof EventEmitt
   end(): unknown;
 }
 
+export declare class PromisePoolConnection extends (Object as unknown as typeof EventEmitter) {
+  constructor(connection: Connection, promise?: PromiseConstructor);
+  readonly connection: Connection;
+  readonly Promise: PromiseConstructor;
+}
+
+const promiseLibrary = promised as unknown as {
+  PromisePool: typeof PromisePool;
+  PromisePoolConnection: typeof PromisePoolConnection;
+};
+
 export const library = {
   ...(mysql as unknown as {
     Pool: typeof Pool;
     PoolConnection: typeof Connection;
     createQuery(sql: unknown, values: unknown, callback: unknown, config: object): Command;
   }),
-  PromisePool: (promised as unknown as { PromisePool: typeof PromisePool }).PromisePool,
+  PromisePool: promiseLibrary.PromisePool,
+  PromisePoolConnection: promiseLibrary.PromisePoolConnection,
 };

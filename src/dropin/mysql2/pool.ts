@@ -1,7 +1,7 @@
 import type mysql from 'mysql2';
 import { resolveSettings } from '../../manager/config/settings.js';
 import type { ConnectionManager } from '../../manager/connection-manager.js';
-import { inCallerContext, rethrowToCaller } from '../in-context.js';
+import { inCallerContext } from '../in-context.js';
 import { willBeReleasedTwice } from '../knex.js';
 import { type SplitOptions, separate, toManagerOptions } from '../options.js';
 import type { Work } from '../work.js';
@@ -9,9 +9,10 @@ import { MysqlBackend } from './backend.js';
 import { answerCommand, executeOptionsOf } from './commands.js';
 import { readConfig, settingsOf } from './config.js';
 import { VirtualConnection } from './connection.js';
-import { type Callback, type Command, type Connection, library } from './internals.js';
+import { type Command, type Connection, library } from './internals.js';
+import { PromisePool } from './promise-pool.js';
 
-type Lent = (error: Error | null, connection?: VirtualConnection) => void;
+export type Lent = (error: Error | null, connection?: VirtualConnection) => void;
 
 /** mysql2's own pool, so its limits, queue and events are mysql2's. Only its connections are ours. */
 export class CallbackPool extends library.Pool {
@@ -142,47 +143,5 @@ export class CallbackPool extends library.Pool {
     }
     if (answer) answerCommand(command, answer, () => undefined);
     return answer !== undefined;
-  }
-}
-
-/** Given a callback, `getConnection` and `end` act as the callback pool's. TypeORM expects that of its `driver`. */
-class PromisePool extends library.PromisePool {
-  /** mysql2 passes on the callback pool's events through here, and drops what an async listener returns. */
-  override emit(event: string, ...args: unknown[]): boolean {
-    const [connection] = args;
-    if (event !== 'connection' || !(connection instanceof VirtualConnection)) return super.emit(event, ...args);
-    return connection.announceTo(this);
-  }
-
-  get manager(): ConnectionManager {
-    return (this.pool as CallbackPool).manager;
-  }
-
-  query(sql: unknown, values?: unknown): Promise<unknown> {
-    return this.#promised('query', sql, values);
-  }
-
-  execute(sql: unknown, values?: unknown): Promise<unknown> {
-    return this.#promised('execute', sql, values);
-  }
-
-  /** mysql2 captures the caller's stack before each call, which costs more than a read. This waits for an error. */
-  #promised(method: 'query' | 'execute', sql: unknown, values: unknown): Promise<unknown> {
-    if (typeof values === 'function') throw new Error('Callback function is not available with promise clients.');
-    const pool = this.pool as CallbackPool;
-    const answer = new this.Promise((resolve, reject) => {
-      const done: Callback = (error, rows, fields) => (error ? reject(error) : resolve([rows, fields]));
-      if (values === undefined) pool[method](sql, done);
-      else pool[method](sql, values, done);
-    });
-    return answer.catch(rethrowToCaller);
-  }
-
-  override getConnection(callback?: Lent): unknown {
-    return callback ? this.pool.getConnection(callback) : super.getConnection();
-  }
-
-  override end(callback?: (error?: Error) => void): unknown {
-    return callback ? this.pool.end(callback) : super.end();
   }
 }

@@ -1,0 +1,83 @@
+import type { Answer, PipelinedRead, Result, Statement } from '../driver.js';
+import type { Client, Prepared } from './client.js';
+import { toResult } from './results.js';
+
+type Settle = (error: unknown, result?: Result) => void;
+
+/** What a pipeline needs of its connection. */
+export interface Host {
+  readonly client: Client;
+  isClosed(): boolean;
+  /** Sends a statement the usual way. */
+  start(statement: Statement, resolve: (result: Result) => void, reject: (error: Error) => void): void;
+  fail(error: Error, statement: Statement, reject: (error: Error) => void): void;
+  toParameter(value: unknown): unknown;
+}
+
+/** A batch of reads, handed to mysql2 so that it sends them in one write. */
+export class Pipeline {
+  readonly #host: Host;
+  readonly #answer: Answer;
+  readonly #done: () => void;
+  readonly #oneOffs: Prepared[] = [];
+  #left = 0;
+
+  constructor(host: Host, answer: Answer, done: () => void) {
+    this.#host = host;
+    this.#answer = answer;
+    this.#done = done;
+  }
+
+  start(reads: readonly PipelinedRead[]): void {
+    const socket = this.#host.client.stream;
+    this.#left = reads.length;
+    socket.cork();
+    reads.forEach(({ statement, kin }, index) => {
+      const settle: Settle = (error, result) => this.#settle(index, error, result);
+      if (kin && !statement.native && !statement.rowsAsArrays) this.#sendOneOff(statement, settle);
+      else this.#send(statement, settle);
+    });
+    // mysql2 writes all but the first in a tick that it has just queued.
+    process.nextTick(() => socket.uncork());
+  }
+
+  #send(statement: Statement, settle: Settle): void {
+    try {
+      this.#host.start(statement, (result) => settle(undefined, result), settle);
+    } catch (error) {
+      settle(error);
+    }
+  }
+
+  /**
+   * mysql2's `execute` waits for each new text to be prepared before it sends anything more. This way a batch takes two
+   * round trips in all, and evicts no hot statement.
+   */
+  #sendOneOff(statement: Statement, settle: Settle): void {
+    const { client, fail, toParameter } = this.#host;
+    client.prepare(statement.text, (refusal, prepared) => {
+      // The usual way meets the same error, and knows what to do about it.
+      if (refusal) return this.#send(statement, settle);
+      this.#oneOffs.push(prepared);
+      try {
+        prepared.execute(statement.values.map(toParameter), (error, answer, fields) => {
+          if (error) fail(Object.assign(error, { sql: statement.text }), statement, settle);
+          else settle(undefined, toResult(answer, fields));
+        });
+      } catch (error) {
+        settle(error);
+      }
+    });
+  }
+
+  #settle(index: number, error: unknown, result: Result | undefined): void {
+    if (this.#host.isClosed()) return;
+    this.#answer(index, error, result);
+    if (--this.#left > 0) return;
+    const socket = this.#host.client.stream;
+    socket.cork();
+    for (const prepared of this.#oneOffs) prepared.close();
+    socket.uncork();
+    this.#done();
+  }
+}
