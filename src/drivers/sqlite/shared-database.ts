@@ -4,7 +4,7 @@ import { Lexer } from '../../sql/lexer.js';
 import { StatementReader } from '../../sql/statements.js';
 import type { Result, Statement } from '../driver.js';
 import { RowStream } from './row-stream.js';
-import { Turns } from './turns.js';
+import { SessionLock } from './session-lock.js';
 import { fromInteger, toParameter, toRow } from './values.js';
 
 const INSERT = /\b(insert|replace)\s+(or\s+\w+\s+)?into\b/i;
@@ -13,7 +13,7 @@ const UPSERT = /\bdo\s+update\b/i;
 /** One better-sqlite3 database. A session may use it only while it holds the turn. */
 export class SharedDatabase {
   readonly raw: Database;
-  readonly turns = new Turns();
+  readonly lock = new SessionLock();
   readonly #streams = new Set<RowStream>();
   #queryOnly = false;
 
@@ -54,7 +54,7 @@ export class SharedDatabase {
       if (this.raw.inTransaction) this.#runOne('ROLLBACK', []);
       if (this.#queryOnly) this.#setQueryOnly(false);
     } finally {
-      this.turns.pass();
+      this.lock.pass();
     }
   }
 

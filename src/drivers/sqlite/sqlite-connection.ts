@@ -30,7 +30,7 @@ export class SqliteConnection implements Connection {
   }
 
   get transactionStatus(): Connection['transactionStatus'] {
-    return this.#database.turns.isHeldBy(this) && this.#database.raw.inTransaction ? 'open' : 'idle';
+    return this.#database.lock.isHeldBy(this) && this.#database.raw.inTransaction ? 'open' : 'idle';
   }
 
   run(statement: Statement): Promise<Result> {
@@ -58,7 +58,7 @@ export class SqliteConnection implements Connection {
   /** better-sqlite3 is synchronous, so all that can be under way is a wait. */
   async cancel(): Promise<void> {
     const reason = Object.assign(new Error('The statement was cancelled'), { code: 'SQLITE_INTERRUPT' });
-    this.#database.turns.stopWaiting(this, reason);
+    this.#database.lock.stopWaiting(this, reason);
   }
 
   faultOf(error: unknown): Fault {
@@ -82,13 +82,13 @@ export class SqliteConnection implements Connection {
     if (this.#endedBy) return;
     this.#endedBy = reason;
     this.#stream?.close();
-    this.#database.turns.stopWaiting(this, reason);
-    if (this.#database.turns.isHeldBy(this)) this.#database.endTurn();
+    this.#database.lock.stopWaiting(this, reason);
+    if (this.#database.lock.isHeldBy(this)) this.#database.endTurn();
     this.#options.onClose();
   }
 
   async #inTurn<T>(work: () => T): Promise<T> {
-    if (!this.#endedBy) await this.#database.turns.take(this, this.#options.poolTimeoutMs);
+    if (!this.#endedBy) await this.#database.lock.take(this, this.#options.poolTimeoutMs);
     if (this.#endedBy) throw this.#endedBy;
     try {
       return work();

@@ -1,7 +1,7 @@
 import { SplitPoolError } from '../../errors.js';
 
-/** A first come, first served lock. */
-export class Turns {
+/** A first come, first served lock. It knows its holder, whose turn may last for several statements. */
+export class SessionLock {
   #holder: object | undefined;
   readonly #waiting = new Map<object, (error?: Error) => void>();
 
