@@ -1,4 +1,5 @@
 import { fork } from 'node:child_process';
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import { Cluster, Redis } from 'ioredis';
 import t from 'tap';
@@ -144,6 +145,29 @@ t.test('a drain outlasts the loss of its key, until it is resumed', async (t) =>
   await until(() => stateOf(b, relay) === 'up', 'the resume');
 });
 
+t.test('a Redis that refuses writes is still heard', async (t) => {
+  const redis = await redisFor(t);
+  await redis.command('SET', `splitpool:v1:drain:${r1.name}`, 'drained');
+  await redis.command('SET', `splitpool:v1:fence:${r1.name}`, JSON.stringify({ by: master.name }));
+  await redis.command('CONFIG', 'SET', 'min-replicas-to-write', 1);
+  // The URL's parameters describe the server, and have no say in how we use it.
+  const db = managerFor(t, cluster, { serverStatusCache: `${redis.url}?lazyConnect=true` });
+  await db.open();
+  await until(() => stateOf(db, r1) === 'drained', "the fenced server's keys to be heeded");
+  t.same(await whoAllAnswer(db), [r2.name]);
+});
+
+t.test('after a failover behind one address, marks go to the new Redis', async (t) => {
+  const [old, next] = await Promise.all([redisFor(t), redisFor(t)]);
+  const address = await relayFor(t, old);
+  const { relay, open, blip } = await setUp(t, { ...LONG, serverStatusCache: address.url });
+  const db = await open();
+  await old.command('REPLICAOF', '127.0.0.1', next.port);
+  address.retarget(next);
+  await blip(db);
+  t.equal(await until(() => next.command('GET', `splitpool:v1:dead:${relay.name}`), 'the mark'), 'dead');
+});
+
 /** A mark reaches a manager that sees nothing wrong by itself, and the user's client is left as it was. */
 async function sharesMarks(t, client, disturb = async () => undefined) {
   client.on('error', () => undefined);
@@ -165,14 +189,49 @@ async function sharesMarks(t, client, disturb = async () => undefined) {
 }
 
 t.test("a user's client, with a prefix, that has not connected yet", async (t) => {
-  await sharesMarks(t, new Redis((await redisFor(t)).url, { lazyConnect: true, keyPrefix: 'shop:' }));
+  await sharesMarks(
+    t,
+    new Redis((await redisFor(t)).url, { lazyConnect: true, keyPrefix: 'shop:', stringNumbers: true }),
+  );
 });
 
 t.test('Sentinel, across a failover', async (t) => {
   const sentinel = await stoppedAfter(t, startRedisSentinel());
   await sharesMarks(t, new Redis(sentinel.options), () => sentinel.failOver());
+
+  t.test("a frozen sentinel is outlasted, and the master used, whatever the user's client would do", async (t) => {
+    const client = new Redis({ ...sentinel.options, lazyConnect: true, role: 'slave', sentinelRetryStrategy: null });
+    const db = managerFor(t, cluster, { serverStatusCache: client });
+    await sentinel.sentinel.freeze();
+    await db.open();
+    await until(() => cacheOf(db).error, 'the wait for the sentinel to end');
+    await sentinel.sentinel.thaw();
+    await listening(db);
+    await cacheOf(db).setDrained(r1.name, true);
+    t.equal(stateOf(db, r1), 'drained');
+  });
 });
 
 t.test('Redis Cluster', async (t) => {
-  await sharesMarks(t, new Cluster((await stoppedAfter(t, startRedisCluster())).addresses));
+  const { addresses, nodes } = await stoppedAfter(t, startRedisCluster());
+  await sharesMarks(t, new Cluster(addresses, { lazyConnect: true }), async () => {
+    const sockets = [];
+    const note = ({ socket }) => sockets.push(socket);
+    subscribe('net.client.socket', note);
+    t.teardown(() => unsubscribe('net.client.socket', note));
+
+    await Promise.all(nodes.map((node) => node.kill()));
+    const since = performance.now();
+    const elapsed = () => performance.now() - since;
+    await until(() => sockets.length >= 6 && elapsed() > 300, 'enough dials to tell their rate');
+    t.ok(sockets.length < elapsed() / 5, `dead nodes are dialled with pauses: ${sockets.length} times`);
+
+    await Promise.all(nodes.map((node) => node.start()));
+    const listeners = async (node) => (await node.command('PUBSUB', 'NUMSUB', 'splitpool:v1:changed'))[1];
+    const subscribed = async () => (await Promise.all(nodes.map(listeners))).reduce((sum, count) => sum + count);
+    await until(async () => (await subscribed()) === 2, 'both managers to listen again');
+    const holdsProcess = (socket) =>
+      addresses.some(({ port }) => port === socket.remotePort) && socket._handle?.hasRef();
+    await until(() => !sockets.some(holdsProcess), 'no socket to keep the process alive');
+  });
 });

@@ -1,7 +1,7 @@
 import type { Fence } from '../health/election.js';
 import { atMost, jitter } from '../timing.js';
 import { CHANNEL, DEAD, DRAINED, keyOf, parseFence, RESUMED } from './keys.js';
-import { linkOpener, type RedisClient, type RedisLink } from './redis-link.js';
+import { type Commands, type RedisClient, RedisLink } from './redis-link.js';
 
 /** What Redis says of one server. */
 export interface Marks {
@@ -40,7 +40,7 @@ export class StatusCache {
   readonly #entries = new Map<string, Entry>();
   readonly #heed: (address: string, marks: Marks) => void;
   readonly #writes = new Set<Promise<unknown>>();
-  #links: RedisLink[] = [];
+  #link: RedisLink | undefined;
   #finishFirstRead = (): void => undefined;
   #timer: NodeJS.Timeout | undefined;
   #closed = false;
@@ -58,16 +58,14 @@ export class StatusCache {
   }
 
   async connect(): Promise<void> {
-    const open = await linkOpener(this.#source);
+    const link = await RedisLink.create(this.#source, {
+      onReady: () => void this.#resync(),
+      onMessage: (address) => void this.#read(address),
+      onError: this.#fail,
+    });
     if (this.#closed) return;
-    const [commands, subscriber] = [open(), open()];
-    this.#links = [commands, subscriber];
-    commands.on('ready', () => void this.#resync());
-    commands.on('error', this.#fail).on('close', () => this.#fail(this.error ?? new Error('the connection closed')));
-    // The command link reports for both.
-    subscriber.on('error', () => undefined);
-    subscriber.on('ready', () => subscriber.subscribe(CHANNEL).then(() => this.#resync(), this.#fail));
-    subscriber.on('message', (_channel: string, address: string) => void this.#read(address));
+    this.#link = link;
+    link.open();
     this.#timer = setInterval(() => void this.#resync(), jitter(RESYNC_MS, 0.5)).unref();
   }
 
@@ -107,15 +105,15 @@ export class StatusCache {
     this.#closed = true;
     clearInterval(this.#timer);
     if (this.#writes.size > 0) await atMost(FLUSH_MS, Promise.all(this.#writes));
-    for (const link of this.#links) link.disconnect();
+    this.#link?.close();
   }
 
   #entry(address: string): Entry {
     return this.#entries.get(address) as Entry;
   }
 
-  #tell(address: string, change: (redis: RedisLink) => Promise<unknown>): void {
-    if (this.listensOnly || this.#links[0]?.status !== 'ready') return;
+  #tell(address: string, change: (redis: Commands) => Promise<unknown>): void {
+    if (this.listensOnly || this.#link?.commands.status !== 'ready') return;
     const write: Promise<unknown> = this.#write(address, change)
       .catch(this.#fail)
       .finally(() => this.#writes.delete(write));
@@ -123,14 +121,14 @@ export class StatusCache {
   }
 
   /** Announces the change, if it gives a truthy answer. */
-  async #write(address: string, change: (redis: RedisLink) => Promise<unknown>): Promise<void> {
-    const [redis] = this.#links;
+  async #write(address: string, change: (redis: Commands) => Promise<unknown>): Promise<void> {
+    const redis = this.#link?.commands;
     if (redis?.status !== 'ready') throw this.error ?? new Error('Redis is not connected');
     if (await change(redis)) await redis.publish(CHANNEL, address);
   }
 
   async #resync(): Promise<void> {
-    if (this.#links[0]?.status !== 'ready') return;
+    if (this.#link?.commands.status !== 'ready') return;
     await Promise.all([...this.#entries.keys()].map((address) => this.#read(address, true)));
     if (this.healthy) this.#finishFirstRead();
   }
@@ -138,7 +136,7 @@ export class StatusCache {
   /** One read a server at a time, so that a flood of messages costs little. */
   async #read(address: string, restore = false): Promise<void> {
     const entry = this.#entries.get(address);
-    const [redis] = this.#links;
+    const redis = this.#link?.commands;
     if (!entry || !redis || this.#closed) return;
     entry.stale = true;
     entry.restore ||= restore;
@@ -146,7 +144,7 @@ export class StatusCache {
     await entry.reading;
   }
 
-  async #keepReading(redis: RedisLink, address: string, entry: Entry): Promise<void> {
+  async #keepReading(redis: Commands, address: string, entry: Entry): Promise<void> {
     try {
       while (entry.stale && !this.#closed) {
         entry.stale = false;
@@ -162,7 +160,7 @@ export class StatusCache {
     }
   }
 
-  async #fetch(redis: RedisLink, address: string, entry: Entry): Promise<Marks> {
+  async #fetch(redis: Commands, address: string, entry: Entry): Promise<Marks> {
     // Unlike GET, MGET gives null for a key of the wrong type. One key each, for Redis Cluster.
     const get = async (kind: 'dead' | 'drain' | 'fence'): Promise<string | null | undefined> =>
       (await redis.mget(keyOf(kind, address)))[0];
@@ -188,7 +186,8 @@ export class StatusCache {
         this.#tell(address, (link) => link.set(keyOf('dead', address), DEAD, 'PX', markLeft));
       if (!stated && entry.drained) this.#tell(address, (link) => link.set(keyOf('drain', address), DRAINED));
       if (!fence && entry.fence) this.setFence(address, entry.fence);
-      if (fence) await redis.pexpire(keyOf('fence', address), RECORD_TTL_MS);
+      // Not awaited: a Redis that refuses writes must still be able to tell us of the fence.
+      if (fence) this.#tell(address, (link) => link.pexpire(keyOf('fence', address), RECORD_TTL_MS).then(() => false));
     } else if (isNews && !markUntil) {
       entry.ownMarkUntil = 0;
     }
