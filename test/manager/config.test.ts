@@ -51,6 +51,9 @@ t.test("a server's own fields outrank its URL, which outranks the shared ones", 
     ssl: false,
   });
   t.strictSame(loginOf('postgres://db1?sslmode=require', shared).ssl, { ca: 'CA' }, 'a shared CA is still checked');
+  const lax = { ssl: { rejectUnauthorized: false } };
+  t.strictSame(loginOf('postgres://db1?sslmode=verify-full', lax).ssl, { rejectUnauthorized: true });
+  t.strictSame(loginOf('postgres://db1?sslmode=require', lax).ssl, lax.ssl);
   const servers = serversOf({ masters: ['postgres://db1'], slaves: ['postgres://db1', 'postgres://db1'] });
   t.same(
     servers.map(({ name }) => name),
@@ -82,6 +85,8 @@ t.test('bad options get CONFIG_INVALID, which names the cause and no password', 
     [{ masters: [{ name: 'a' }] }, 'has no url'],
     [{ masters: [1, 2].map((n) => ({ url: `postgres://db${n}`, name: 'a' })) }, 'another server has'],
     [{ masters, serverStatusCache: 'http://:sesame@cache' }, 'redis://'],
+    [{ masters, serverStatusCache: 'redis://:sesame%@cache' }, 'percent-encoded'],
+    [{ masters, serverStatusCache: 'redis://cache/shop' }, 'redis://'],
     [{ masters, serverStatusCache: {} }, 'ioredis'],
     [{ masters: ['app:sesame@db1'] }, 'is not a URL'],
     [{ masters: ['mongodb://app:sesame@db1'] }, 'unknown scheme "mongodb"'],

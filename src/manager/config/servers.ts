@@ -88,7 +88,7 @@ function resolveList(
       throw invalid(`driverOptions of ${where} may not set "${misplaced}". Put it in the URL, or beside it.`);
     const login: Login = {
       ...url,
-      ...tlsOf(own, url, shared),
+      ...chooseTls(own, url, shared),
       username: own.username ?? url.username ?? shared.username,
       password: own.password ?? url.password ?? shared.password,
       driverOptions,
@@ -98,12 +98,17 @@ function resolveList(
   });
 }
 
-/** A URL that asks for TLS does not throw away the shared certificates, or the checks that they imply. */
-function tlsOf(own: SharedServerOptions, url: Login, shared: SharedServerOptions): Pick<Login, 'ssl' | 'sslOptional'> {
+/** A URL that asks for TLS keeps the shared certificates. The certificate is checked if either of the two asks for it. */
+function chooseTls(
+  own: SharedServerOptions,
+  url: Login,
+  shared: SharedServerOptions,
+): Pick<Login, 'ssl' | 'sslOptional'> {
   if (own.ssl !== undefined) return { ssl: own.ssl, sslOptional: false };
   if (typeof url.ssl !== 'object' || !shared.ssl) return { ssl: url.ssl ?? shared.ssl };
-  const { rejectUnauthorized: _, ...fromUrl } = url.ssl;
-  return { ssl: { ...(shared.ssl === true ? {} : shared.ssl), ...fromUrl }, sslOptional: false };
+  const { rejectUnauthorized: urlVerifies = true, ...fromUrl } = url.ssl;
+  const ssl = { ...(shared.ssl === true ? {} : shared.ssl), ...fromUrl };
+  return { ssl: urlVerifies ? { ...ssl, rejectUnauthorized: true } : ssl, sslOptional: false };
 }
 
 function promoted(slave: Login, { username, password, driverOptions }: Login): Login {

@@ -100,9 +100,20 @@ function isIoredis(value: unknown): boolean {
 
 function checkRedisUrl(given: string): string {
   const url = given.trim();
-  if (url.startsWith('/') || (/^rediss?:\/\/./.test(url) && URL.canParse(url) && !/^[^?]*\/\/[^/]*[/#].*@/.test(url)))
-    return url;
+  if (/^\/(?!\/)/.test(url) || isRedisUrl(url)) return url;
   throw invalid(
     'serverStatusCache must be a URL such as redis://host:6379, with its password percent-encoded, or a socket path.',
   );
+}
+
+function isRedisUrl(url: string): boolean {
+  if (!/^rediss?:\/\/./.test(url) || /^[^?]*\/\/[^/]*[/#].*@/.test(url)) return false;
+  try {
+    const { username, password, pathname } = new URL(url);
+    // ioredis would throw on a stray percent sign, when the manager opens.
+    decodeURIComponent(`${username}:${password}`);
+    return /^[/\d]*$/.test(pathname);
+  } catch {
+    return false;
+  }
 }
