@@ -150,5 +150,28 @@ export function queries(t, db, engine) {
       ['__proto__'],
     );
     await t.rejects(names().indexBy('age').all(), { code: 'QUERY_INVALID' });
+    const bytes = names().indexBy(({ name }) => Buffer.from([0x80 + name.length]));
+    t.strictSame(await bytes.column(), { 83: 'Bob', 82: 'Di' }, 'bytes that are no text stay apart');
+  });
+
+  t.test('column after indexBy gives the first column, whatever the names', async (t) => {
+    const column = (columns, key) =>
+      db
+        .select(columns)
+        .from('author a')
+        .innerJoin('{{%post}} p', 'p.author_id = a.id')
+        .where({ 'p.id': 3 })
+        .indexBy(key)
+        .column();
+    t.strictSame(await column('a.name, a.age AS 2024, title', 'a.name'), { Bob: 'Bob' });
+    t.strictSame(await column(['a.name', { 2024: 'a.age' }], (row) => row[2024]), { 20: 'Bob' });
+    t.strictSame(await column({ who: 'a.name', years: 'a.age' }, 'years'), { 20: 'Bob' });
+    t.strictSame(await column('a.name AS who', 'who'), { Bob: 'Bob' });
+    t.strictSame(await column('a.id', 'p.id'), { 3: 2 });
+    t.strictSame(await column('*', 'a.name'), { Bob: 2 });
+    const unclear = { code: 'QUERY_INVALID', message: /alias/ };
+    await t.rejects(column('a.id, p.id, a.name', 'name'), unclear);
+    await t.rejects(column('a.name, a.id, p.id', 'a.id'), unclear);
+    await t.rejects(column([raw('a.name'), { 2024: 'a.age' }], 'name'), unclear);
   });
 }

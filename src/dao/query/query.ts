@@ -2,10 +2,10 @@ import type { Row } from '../../drivers/driver.js';
 import { Command } from '../command.js';
 import { readBatches } from '../data-reader.js';
 import type { Executor, QueryOptions } from '../executor.js';
-import { refused } from '../invalid.js';
 import { namesOf } from '../names.js';
 import { Raw } from '../raw.js';
 import { SqlWriter } from '../sql-writer.js';
+import { checkUnique, columnNames, firstColumn, keyColumn, keyText } from './indexing.js';
 import { QueryBuilder, rowCount } from './query-builder.js';
 import { emptySelect, type Select, writeSelect } from './select.js';
 
@@ -57,12 +57,17 @@ export class Query<R = Row, Indexed extends boolean = false> extends QueryBuilde
   async column<T = unknown>(options?: QueryOptions): Promise<Results<T, Indexed>> {
     const key = this.#key;
     if (key === undefined) return (await this.createCommand().queryColumn<T>(options)) as Results<T, Indexed>;
-    const query = this.clone();
-    const { columns, unions } = this.clauses;
-    if (typeof key === 'string' && columns.length === 1 && unions.length === 0) {
-      query.addSelect({ [KEY_COLUMN]: key }).indexBy(KEY_COLUMN);
+    const listed = this.#columnNames();
+    if (typeof key === 'string' && listed.length === 1 && listed[0] !== key && this.clauses.unions.length === 0) {
+      const keyed = this.clone().addSelect({ [KEY_COLUMN]: key });
+      const { sql, params } = keyed.createCommand();
+      const rows = await this.#executor.queryArrays(sql, params, options);
+      return Object.fromEntries(rows.map((row) => [keyText(row.at(-1)), row[0]])) as Results<T, Indexed>;
     }
-    return query.#indexed(await query.createCommand().queryAll(options), (row) => Object.values(row)[0] as T);
+    const rows = await this.createCommand().queryAll(options);
+    const first = rows[0] ? firstColumn(rows[0], listed[0]) : '';
+    checkUnique(first, listed);
+    return this.#indexed(rows, (row) => row[first] as T);
   }
 
   async scalar<T = unknown>(options?: QueryOptions): Promise<T | undefined> {
@@ -142,17 +147,19 @@ export class Query<R = Row, Indexed extends boolean = false> extends QueryBuilde
     return (await command.queryScalar(options)) as T;
   }
 
+  #columnNames(): (string | undefined)[] {
+    return columnNames(namesOf(this.#executor), this.clauses.columns);
+  }
+
   #indexed<T>(rows: Row[], valueFor: (row: Row) => T): Results<T, Indexed> {
     const key = this.#key;
     if (key === undefined) return rows as Results<T, Indexed>;
     let keyOf = key as (row: Row) => unknown;
     if (typeof key !== 'function' && rows[0]) {
-      const names = namesOf(this.#executor);
-      const column = Object.hasOwn(rows[0], key) ? key : names.last(key);
-      if (!Object.hasOwn(rows[0], column)) throw refused(key, 'is given to indexBy(), but is not among the columns');
+      const column = keyColumn(namesOf(this.#executor), rows[0], key);
+      checkUnique(column, this.#columnNames());
       keyOf = (row) => row[column];
     }
-    const text = (value: unknown) => (value instanceof Date ? value.toISOString() : String(value));
-    return Object.fromEntries(rows.map((row) => [text(keyOf(row)), valueFor(row)])) as Results<T, Indexed>;
+    return Object.fromEntries(rows.map((row) => [keyText(keyOf(row)), valueFor(row)])) as Results<T, Indexed>;
   }
 }
