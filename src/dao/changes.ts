@@ -22,15 +22,15 @@ export function writeInsert(writer: SqlWriter, table: string, values: Values): s
   return `${into} (${columns.join(', ')}) VALUES (${cells.join(', ')})`;
 }
 
-export function writeUpdate(writer: SqlWriter, table: string, values: Values, where: Term): string {
+export function writeUpdate(writer: SqlWriter, table: string, values: Values, where: Term | undefined): string {
   return writer.nested(() => {
     const assignments = writeAssignments(writer, values);
     if (assignments.length === 0) throw new SplitPoolError('QUERY_INVALID', 'update() needs at least one column.');
     return `UPDATE ${writer.names.table(table).sql} SET ${assignments.join(', ')}${writeWhere(writer, where)}`;
-  }, where.values);
+  }, where?.values);
 }
 
-export function writeDelete(writer: SqlWriter, table: string, where: Term): string {
+export function writeDelete(writer: SqlWriter, table: string, where: Term | undefined): string {
   return `DELETE FROM ${writer.names.table(table).sql}${writeWhere(writer, where)}`;
 }
 
@@ -113,8 +113,8 @@ function writeAssignments(writer: SqlWriter, values: Values): string[] {
   return entriesOf(values).map(([column, value]) => `${writer.names.single(column)} = ${writer.value(value, column)}`);
 }
 
-function writeWhere(writer: SqlWriter, where: Term): string {
-  if (where.condition === '') return '';
+function writeWhere(writer: SqlWriter, where: Term | undefined): string {
+  if (!where) return '';
   const sql = writeTerm(writer, where);
   if (sql) return ` WHERE ${sql}`;
   throw new SplitPoolError('QUERY_INVALID', 'The condition is empty. To change every row, pass no condition.');

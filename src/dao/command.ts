@@ -2,7 +2,7 @@ import type { Params } from '../sql/placeholders.js';
 import { type Values, writeBatchInsert, writeDelete, writeInsert, writeUpdate, writeUpsert } from './changes.js';
 import { listOf, namesOf } from './names.js';
 import type { Condition } from './query/condition.js';
-import { termOf } from './query/select.js';
+import { type Term, termOf } from './query/select.js';
 import { readIndexes } from './schema/read-schema.js';
 import { SchemaCommand } from './schema/schema-command.js';
 import { namedValues, SqlWriter } from './sql-writer.js';
@@ -70,6 +70,6 @@ export class Command extends SchemaCommand {
   }
 }
 
-function termFor(where: Where) {
-  return termOf('AND', where.length > 0 ? where[0] : '', where[1]);
+function termFor(where: Where): Term | undefined {
+  return where.length > 0 ? termOf('AND', where[0], where[1]) : undefined;
 }

@@ -98,7 +98,10 @@ export function hostileInput(t, db) {
       await t.rejects(authors().where(condition).all(), { code: 'PARAMETER_MISMATCH' });
       t.throws(() => db.createCommand().delete('author', condition), { code: 'PARAMETER_MISMATCH' });
     }
-    t.throws(() => db.createCommand().delete('author', {}), { code: 'QUERY_INVALID' });
+    for (const empty of [{}, [], '']) {
+      t.throws(() => db.createCommand().delete('author', empty), { code: 'QUERY_INVALID' });
+      t.throws(() => db.createCommand().update('author', { age: 0 }, empty, {}), { code: 'QUERY_INVALID' });
+    }
     t.equal(await authors().where(['or']).count(), 0);
   });
 
