@@ -38,6 +38,15 @@ export function schema(t, db, engine) {
     t.has(columns.money, { autoIncrement: false, allowNull: true, size: 19, scale: 4, defaultValue: null });
   });
 
+  if (engine === 'postgres') {
+    t.test('a type is not taken for one that its name starts with', async (t) => {
+      await db.execute("CREATE TYPE chart_kind AS ENUM ('pie')");
+      await run('createTable', 'charts', { kind: 'chart_kind', span: 'int8range', data: 'jsonb' });
+      const { columns } = await db.getTableSchema('charts');
+      t.match(columns, { kind: { type: 'other' }, span: { type: 'other' }, data: { type: 'json' } });
+    });
+  }
+
   t.test('the schema follows each change to a table', async (t) => {
     t.equal(await db.getTableSchema('{{%draft}}'), undefined);
     await run('createTable', '{{%draft}}', { a: "string(20) NOT NULL DEFAULT 'x'", b: 'integer' });

@@ -17,22 +17,23 @@ export function physicalType({ schema }: Dialect, definition: string): string {
 
 export type ColumnType = Exclude<AbstractType, 'pk' | 'bigpk'> | 'bigint' | 'json' | 'other';
 
+/** Whole words only: `int8range` is no integer, and a user's `chart_kind` no string. */
 const KINDS: readonly (readonly [RegExp, ColumnType])[] = [
   [/\]$/, 'other'],
-  [/^(bool|tinyint\(1\))/, 'boolean'],
-  [/^(bigint|int8)/, 'bigint'],
+  [/^(bool(ean)?\b|tinyint\(1\))/, 'boolean'],
+  [/^(bigint|int8)\b/, 'bigint'],
   [/^(tiny|small|medium)?int(eger|\d)?\b/, 'integer'],
-  [/^(float|double|real)/, 'float'],
-  [/^(money|(decimal|numeric)\(19, ?4\))/, 'money'],
-  [/^(decimal|numeric)/, 'decimal'],
-  [/^datetime/, 'datetime'],
-  [/^timestamp/, 'timestamp'],
+  [/^(float\d?|double|real)\b/, 'float'],
+  [/^(money\b|(decimal|numeric)\(19, ?4\))/, 'money'],
+  [/^(decimal|numeric)\b/, 'decimal'],
+  [/^datetime\b/, 'datetime'],
+  [/^timestamp(tz)?\b/, 'timestamp'],
   [/^time\b/, 'time'],
   [/^date$/, 'date'],
-  [/^(n?(var)?char|enum\()/, 'string'],
-  [/^((tiny|medium|long)?text|clob)/, 'text'],
-  [/^((tiny|medium|long)?blob|bytea|(var)?binary)/, 'binary'],
-  [/^json/, 'json'],
+  [/^(n?(var)?char(acter|2)?\b|enum\()/, 'string'],
+  [/^((tiny|medium|long)?text|clob)\b/, 'text'],
+  [/^((tiny|medium|long)?blob|bytea|(var)?binary)\b/, 'binary'],
+  [/^jsonb?\b/, 'json'],
 ];
 
 export function abstractType(dbType: string): ColumnType {
