@@ -93,8 +93,11 @@ export class Spillover {
     waits.clear();
   }
 
+  /** Never a slave of less weight, which may not be able to bear the load. */
   #insteadOf({ server }: ConnectionPool, route: Route): ConnectionPool | undefined {
-    const others = this.#cluster.readers.filter((slave) => slave !== server && route.accepts(slave));
+    const others = this.#cluster.readers.filter(
+      (slave) => slave !== server && slave.weight >= server.weight && route.accepts(slave),
+    );
     const free = others.filter((slave) => !slave.pool('slave').exhausted);
     return pickWeighted(free.length > 0 ? free : others)?.pool('slave');
   }
