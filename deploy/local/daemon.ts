@@ -1,6 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import { closeSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { rm } from 'node:fs/promises';
 import { basename, join } from 'node:path';
 import { signalTree } from './process-tree.js';
 import { killIn, PID_FILE } from './sweep.js';
@@ -71,7 +70,8 @@ export class Daemon {
 
   async remove(): Promise<void> {
     await this.kill();
-    await rm(this.folder, { recursive: true, force: true, maxRetries: 5 });
+    // Several times quicker than the asynchronous call.
+    rmSync(this.folder, { recursive: true, force: true, maxRetries: 5 });
   }
 
   #spawn(program: string, args: string[], input: string): ChildProcess {

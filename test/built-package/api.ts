@@ -15,26 +15,12 @@ export function readTsconfig(file) {
   return ts.parseJsonConfigFileContent(ts.readConfigFile(file, ts.sys.readFile).config, ts.sys, process.cwd());
 }
 
-/** A program in which `files`, by path, stand in for the disk. */
-export function programOf(roots, options, files) {
-  const host = ts.createCompilerHost(options);
-  host.readFile = (path) => files.get(path) ?? ts.sys.readFile(path);
-  host.fileExists = (path) => files.has(path) || ts.sys.fileExists(path);
-  host.directoryExists = undefined;
-  return ts.createProgram(roots, options, host);
-}
-
-/** The names that each entry point exports, then every declaration that a user's compiler can reach from them. */
+/** From the build: the names that each entry point exports, then every declaration that a user's compiler can reach from them. */
 export function describeApi() {
-  const { fileNames, options } = readTsconfig('tsconfig.build.json');
-  const built = new Map();
-  ts.createProgram(fileNames, { ...options, emitDeclarationOnly: true }).emit(undefined, (path, text) =>
-    built.set(path, text),
-  );
-  const program = programOf(
+  const { options } = readTsconfig('tsconfig.build.json');
+  const program = ts.createProgram(
     ENTRIES.map(([, file]) => file),
     options,
-    built,
   );
   const checker = program.getTypeChecker();
   const targetOf = (symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol);
@@ -43,7 +29,8 @@ export function describeApi() {
   function reach(symbol) {
     for (const declaration of targetOf(symbol).declarations ?? []) {
       const statement = ts.isVariableDeclaration(declaration) ? declaration.parent.parent : declaration;
-      const isOurs = statement.parent && ts.isSourceFile(statement.parent) && built.has(statement.parent.fileName);
+      const isOurs =
+        statement.parent && ts.isSourceFile(statement.parent) && statement.parent.fileName.startsWith(options.outDir);
       if (!isOurs || reached.has(statement)) continue;
       reached.set(statement, targetOf(symbol).name);
       visit(statement);

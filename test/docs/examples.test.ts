@@ -2,7 +2,16 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import t from 'tap';
 import ts from 'typescript';
-import { ENTRIES, programOf, readTsconfig } from '../built-package/api.js';
+import { ENTRIES, readTsconfig } from '../built-package/api.js';
+
+/** A program in which `files`, by path, stand in for the disk. */
+function programOf(roots, options, files) {
+  const host = ts.createCompilerHost(options);
+  host.readFile = (path) => files.get(path) ?? ts.sys.readFile(path);
+  host.fileExists = (path) => files.has(path) || ts.sys.fileExists(path);
+  host.directoryExists = undefined;
+  return ts.createProgram(roots, options, host);
+}
 
 const pagesIn = (folder) =>
   readdirSync(folder)
@@ -22,9 +31,7 @@ const [wrong] = blocksOf('wrong.md', 'Text\n```ts\nawait db.query(1);\n```\n');
 
 const files = new Map([...blocks, wrong].map(({ path, code }) => [path, code]));
 files.set(resolve('ambient.d.ts'), "declare const db: import('splitpool').ConnectionManager;");
-const paths = Object.fromEntries(
-  ENTRIES.map(([name, types]) => [name, [types.replace(resolve('dist'), resolve('src')).replace('.d.ts', '.ts')]]),
-);
+const paths = Object.fromEntries(ENTRIES.map(([name, types]) => [name, [types]]));
 // As strict as a user's `"strict": true`.
 const options = { ...readTsconfig('tsconfig.json').options, noUncheckedIndexedAccess: false, paths };
 const program = programOf([...files.keys()], options, files);

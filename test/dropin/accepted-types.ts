@@ -2,9 +2,9 @@
 import type mysql from 'mysql2';
 import type promised from 'mysql2/promise';
 import type pg from 'pg';
-import ourMysql, { createPool } from '../../src/dropin/mysql2/index.js';
-import ourPg, { Pool } from '../../src/dropin/pg/index.js';
-import type { ConnectionManager } from '../../src/index.js';
+import type { ConnectionManager } from 'splitpool';
+import ourMysql, { createPool } from 'splitpool/mysql2';
+import ourPg, { Pool } from 'splitpool/pg';
 
 export async function postgres(config: pg.PoolConfig): Promise<unknown[]> {
   const pool: Pool = new Pool({ ...config, slaves: ['postgres://db2'], maxLagMs: 1000 });

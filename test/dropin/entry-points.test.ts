@@ -1,35 +1,21 @@
 import { execFile } from 'node:child_process';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
 import { promisify } from 'node:util';
 import t from 'tap';
 import ts from 'typescript';
+import { readTsconfig } from '../built-package/api.js';
 import { clusterFor } from '../support/cluster.js';
 
-const node = (args, cwd) => promisify(execFile)(process.execPath, args, { cwd, timeout: 200_000 });
+const node = (args) => promisify(execFile)(process.execPath, args, { timeout: 200_000 });
 
 const { master } = await clusterFor(t, 'postgres', { slaves: 0 });
 
 // Only this one file is checked, which takes a fraction of the time of the whole project.
 const FIXTURE = 'test/dropin/accepted-types.ts';
-const { options } = ts.convertCompilerOptionsFromJson(
-  JSON.parse(readFileSync('tsconfig.json', 'utf8')).compilerOptions,
-  '.',
-);
-const program = ts.createProgram([FIXTURE], options);
+const program = ts.createProgram([FIXTURE], { ...readTsconfig('tsconfig.json').options, paths: {} });
 const complaints = program.getSemanticDiagnostics(program.getSourceFile(FIXTURE));
 
-// A package of its own, with the real `exports`.
-const { name, type, exports } = JSON.parse(readFileSync('package.json', 'utf8'));
-const folder = t.testdir({ 'package.json': JSON.stringify({ name, type, exports }) });
-for (const { fileName, text } of program.getSourceFiles()) {
-  const path = relative('src', fileName);
-  if (path.startsWith('..')) continue;
-  const target = join(folder, 'dist', path.replace(/ts$/, 'js'));
-  mkdirSync(dirname(target), { recursive: true });
-  writeFileSync(target, ts.transpile(text, { target: options.target, module: ts.ModuleKind.ESNext }));
-}
-const script = async (source) => (await node(['--input-type=commonjs', '--eval', source], folder)).stdout.trim();
+// `npm test` builds the package first, and a package can import itself by name.
+const script = async (source) => (await node(['--input-type=commonjs', '--eval', source])).stdout.trim();
 
 t.same(
   complaints.map(({ messageText }) => ts.flattenDiagnosticMessageText(messageText, '\n')),

@@ -361,14 +361,14 @@ for (const engine of CHOSEN_ENGINES) {
       for (const ending of ['await db.close();', '']) {
         const program = `
           import { createRequire } from 'node:module';
-          import { ConnectionManager } from './src/index.js';
+          import { ConnectionManager } from 'splitpool';
           const db = new ConnectionManager(${options});
           await db.transaction(() => db.query('SELECT 1'));
           await db.query("SELECT ${sleepSql(engine, 0.1)}");
           ${ending}
           const files = Object.keys(createRequire(import.meta.url).cache).join();
           console.log(['/pg/', '/mysql2/', '/better-sqlite3/'].filter((name) => files.includes('node_modules' + name)).join());`;
-        const args = ['--import=tsx', '--input-type=module', '-e', program];
+        const args = ['--input-type=module', '-e', program];
         const { stdout } = await promisify(execFile)(process.execPath, args, { env: { PATH: process.env.PATH } });
         t.equal(stdout.trim(), postgres ? '/pg/' : '/mysql2/');
       }

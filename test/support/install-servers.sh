@@ -1,0 +1,44 @@
+#!/usr/bin/env bash
+# Installs the servers that the tests need, or fails and says how to. It needs no npm package, so it can run beside `npm ci`.
+set -euo pipefail
+
+# Where Debian puts servers.
+for folder in /usr/sbin /sbin /usr/lib/postgresql/*/bin; do PATH+=":$folder"; done
+
+missing_packages() {
+  local libraries pair
+  libraries=$(ldconfig -p 2> /dev/null || true)
+  # Each program with its Debian package. A sentinel is redis-server under another name.
+  for pair in initdb:postgresql mariadbd:mariadb-server redis-server:redis-server pgbouncer:pgbouncer \
+    prometheus:prometheus promtool:prometheus openssl:openssl; do
+    command -v "${pair%:*}" > /dev/null || echo "${pair#*:}"
+  done
+  # What MySQL 5.7 links to.
+  for pair in libaio.so.1:libaio1 libnuma.so.1:libnuma1 libatomic.so.1:libatomic1; do
+    [[ $libraries == *"${pair%:*} "* ]] || echo "${pair#*:}"
+  done
+}
+
+missing=$(missing_packages | uniq | xargs)
+[[ -n $missing ]] || exit 0
+
+if ((EUID != 0)) || ! command -v apt-get > /dev/null; then
+  echo "The tests need servers that are not installed. On Debian, this installs them:
+
+  sudo apt-get update && sudo apt-get install -y --no-install-recommends $missing
+" >&2
+  exit 1
+fi
+
+echo "Installing what the tests need: $missing"
+# Debian starts each server that it installs, unless this script says no. An administrator's own is left alone.
+policy=/usr/sbin/policy-rc.d
+if [[ ! -e $policy ]]; then
+  trap 'rm -f "$policy"' EXIT
+  printf '#!/bin/sh\nexit 101\n' > "$policy"
+  chmod 755 "$policy"
+fi
+export DEBIAN_FRONTEND=noninteractive
+apt-get -qq update
+# shellcheck disable=SC2086 # a list of names
+apt-get -qq install -y --no-install-recommends $missing
