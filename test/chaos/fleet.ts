@@ -15,7 +15,7 @@ export class Fleet {
   constructor(config: { engine: string; options: object; mix: object; seed: number }) {
     this.#children = this.names.map((name, index) => {
       const child = fork(new URL('load.ts', import.meta.url), [JSON.stringify({ ...config, name })], {
-        execArgv: ['--import=tsx', '--expose-gc'],
+        execArgv: ['--import=tsx/esm', '--expose-gc'],
         stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
       });
       // A process that has died is reported by whatever waits for it next.

@@ -44,7 +44,7 @@ t.test('a second process skips a server that the first marked, and uses it after
   await first.close();
 
   const second = fork(new URL('./reader-process.ts', import.meta.url), [JSON.stringify(settings)], {
-    execArgv: ['--import=tsx'],
+    execArgv: ['--import=tsx/esm'],
   });
   t.teardown(() => second.kill());
   await once(second, 'message');

@@ -33,7 +33,7 @@ function remains({ folder, segment, pids }) {
 
 for (const how of ['return', 'throw', 'SIGINT', 'SIGTERM', 'SIGKILL']) {
   t.test(`nothing is left after: ${how}`, async (t) => {
-    const args = ['--import=tsx', '--input-type=module', '--eval', OWNER];
+    const args = ['--import=tsx/esm', '--input-type=module', '--eval', OWNER];
     const owner = spawn(process.execPath, args, { stdio: ['ignore', 'ignore', 'ignore', 'ipc'] });
     const [held] = await once(owner, 'message');
     t.same(remains(held), [...held.pids, 'folder', 'shared memory']);

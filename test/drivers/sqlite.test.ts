@@ -108,6 +108,6 @@ t.test('without better-sqlite3, the error says what to install', async (t) => {
     const db = new ConnectionManager({ masters: ['sqlite::memory:'] });
     await db.query('SELECT 1').catch((error) => console.log(error.code, error.message));
     await db.close();`;
-  const output = execFileSync(process.execPath, ['--import=tsx', '--input-type=module', '--eval', program]);
+  const output = execFileSync(process.execPath, ['--import=tsx/esm', '--input-type=module', '--eval', program]);
   t.match(String(output), /^CONFIG_INVALID .*npm install better-sqlite3/);
 });
