@@ -33,16 +33,16 @@ t.test('each loads by require(), with its own driver alone', async (t) => {
 });
 
 t.test('the process lives for as long as it would with pg', async (t) => {
-  const listener = (options) =>
+  const listener = (channel, options) =>
     script(`
       const pool = new (require('splitpool/pg').Pool)({ connectionString: '${master.url}', ...${options} });
       pool.on('remove', () => console.log('removed'));
       pool.connect().then(async (client) => {
-        await client.query('LISTEN news');
+        await client.query('LISTEN ${channel}');
         client.on('notification', () => client.release(void console.log('heard')));
-        setTimeout(() => client.query('NOTIFY news'), 50).unref();
+        setTimeout(() => client.query('NOTIFY ${channel}'), 50).unref();
       });`);
-  t.same(await Promise.all([listener('{ idleTimeoutMillis: 50 }'), listener('{ allowExitOnIdle: true }')]), [
+  t.same(await Promise.all([listener('a', '{ idleTimeoutMillis: 50 }'), listener('b', '{ allowExitOnIdle: true }')]), [
     'heard\nremoved',
     'heard',
   ]);
