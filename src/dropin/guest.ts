@@ -1,5 +1,4 @@
 import type { Call } from '../cluster/routing/call.js';
-import { ROLLS_BACK } from '../cluster/routing/session.js';
 import { NO_RESULT, type Result } from '../drivers/driver.js';
 import type { Level } from '../manager/transactions/level.js';
 import type { Setup } from './setup.js';
@@ -18,7 +17,7 @@ export class Guest {
 
   /** The client's BEGIN, COMMIT and ROLLBACK are not sent, and give NO_RESULT. */
   async run(level: Level, call: Call, work: Work): Promise<Result> {
-    const { control, atomic, makesState } = work.parsed.analysis;
+    const { control, atomic, makesState, rollsBack } = work.parsed.analysis;
     const { nested } = this;
     if (atomic && control === 'begin' && !nested) {
       this.nested = await level.nest(true);
@@ -26,7 +25,7 @@ export class Guest {
     }
     if (atomic && control === 'end' && nested) {
       this.nested = undefined;
-      await (ROLLS_BACK.test(work.parsed.sql) ? nested.rollBack() : nested.commit());
+      await (rollsBack ? nested.rollBack() : nested.commit());
       return NO_RESULT;
     }
     level.checkOpen();

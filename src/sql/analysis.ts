@@ -10,6 +10,8 @@ export interface Analysis {
   readonly usesState: boolean;
   /** The first transaction control in the text. `end` is a COMMIT or ROLLBACK of the whole, and outranks the rest. */
   readonly control: 'none' | 'begin' | 'savepoint' | 'end';
+  /** It is one statement, which undoes the whole transaction. */
+  readonly rollsBack: boolean;
   /** The engine commits an open transaction when it runs this, as MySQL does for DDL. */
   readonly commitsImplicitly: boolean;
   /** One statement that is applied whole or not at all, unlike a script or a procedure that may commit midway. */

@@ -16,6 +16,8 @@ export const ENDS = 64;
 export const COMMITS_IMPLICITLY = 128;
 export const NOT_ATOMIC = 256;
 export const PREPARABLE = 512;
+/** Goes with ENDS. */
+export const ROLLS_BACK = 1024;
 /** Code that we cannot see into, such as a procedure, or text that we do not recognise. */
 export const UNKNOWN = WRITES | MAKES_STATE | NOT_ATOMIC;
 
@@ -32,6 +34,7 @@ export function toAnalysis(effects: Effects): Analysis {
       makesState: has(MAKES_STATE),
       usesState: has(USES_STATE),
       control: has(ENDS) ? 'end' : has(BEGINS) ? 'begin' : has(SAVEPOINT) ? 'savepoint' : 'none',
+      rollsBack: has(ROLLS_BACK) && !has(NOT_ATOMIC),
       commitsImplicitly: has(COMMITS_IMPLICITLY),
       atomic: !has(NOT_ATOMIC),
       preparable: has(PREPARABLE),

@@ -196,6 +196,8 @@ export function testSessions(t, cluster) {
       for (const [id, end] of [
         [4, 'ROLLBACK'],
         [5, 'COMMIT'],
+        [7, '-- undo\nROLLBACK'],
+        [8, '/** undo **/ ROLLBACK'],
       ]) {
         await client.query('BEGIN');
         await insert(client, id);

@@ -12,8 +12,6 @@ import type { Call } from './call.js';
 import { connectionLost, outcomeUnknown, transactionAborted } from './failures.js';
 import type { Route } from './route.js';
 
-export const ROLLS_BACK = /^\s*(?:\/\*[^*]*\*\/\s*)*(?:rollback|abort)\b/i;
-
 /** A connection that one caller keeps: for a transaction, a cursor or its own state. Nothing on it is repeated. */
 export class Session {
   readonly lease: Lease;
@@ -84,11 +82,10 @@ export class Session {
     if (!unrecorded) return undefined;
     for (const watermark of watermarks) unrecorded.add(watermark);
 
-    const { control, atomic } = parsed.analysis;
     const idle = this.connection.transactionStatus === 'idle';
     if (idle) this.#unrecorded = undefined;
     // Nothing is left to see, and slaves get the record of a rollback late.
-    if (idle && atomic && control === 'end' && ROLLS_BACK.test(parsed.sql)) return undefined;
+    if (idle && parsed.analysis.rollsBack) return undefined;
     const mayHaveCommitted = idle || canCommit(parsed.analysis);
     return mayHaveCommitted ? this.#writes.record(this.server, unrecorded) : undefined;
   }

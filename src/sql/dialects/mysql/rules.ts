@@ -9,6 +9,7 @@ import {
   NOT_ATOMIC,
   PREPARABLE,
   READS,
+  ROLLS_BACK,
   SAVEPOINT,
   UNKNOWN,
   USES_STATE,
@@ -78,10 +79,11 @@ export const mysqlRules: Rules = {
       case 'start':
         return second === 'transaction' ? BEGINS | COMMITS_IMPLICITLY : DDL;
       case 'rollback':
-        return tokens.includes('to') ? SAVEPOINT : ENDS;
+        return tokens.includes('to') ? SAVEPOINT : ENDS | ROLLS_BACK;
       case 'xa':
         if (second === 'start' || second === 'begin') return BEGINS | MAKES_STATE;
-        return second === 'commit' || second === 'rollback' ? ENDS | WRITES : WRITES | USES_STATE;
+        if (second === 'rollback') return ENDS | ROLLS_BACK | WRITES;
+        return second === 'commit' ? ENDS | WRITES : WRITES | USES_STATE;
       case 'create':
         if (tokens[second === 'or' ? 3 : 1] !== 'temporary') return DDL;
         return (tokens.slice(2, 5).includes('table') ? WRITES : DDL) | MAKES_STATE;

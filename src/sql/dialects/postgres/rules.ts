@@ -8,6 +8,7 @@ import {
   NOT_ATOMIC,
   PREPARABLE,
   READS,
+  ROLLS_BACK,
   SAVEPOINT,
   UNKNOWN,
   USES_STATE,
@@ -31,7 +32,8 @@ const VERBS = effectsTable(
   [USES_STATE | WRITES, 'fetch move execute'],
   [BEGINS, 'begin start'],
   [SAVEPOINT, 'savepoint release'],
-  [ENDS, 'end abort'],
+  [ENDS, 'end'],
+  [ENDS | ROLLS_BACK, 'abort'],
 );
 const TEMPORARY = words('temp temporary');
 const TRANSACTION_SETTINGS = words('local transaction constraints');
@@ -61,7 +63,8 @@ export const postgresRules: Rules = {
       case 'commit':
       case 'rollback':
         if (second === 'prepared') return WRITES;
-        return tokens.includes('to') ? SAVEPOINT : ENDS;
+        if (tokens.includes('to')) return SAVEPOINT;
+        return verb === 'rollback' ? ENDS | ROLLS_BACK : ENDS;
       case 'create':
       case 'alter':
       case 'drop':

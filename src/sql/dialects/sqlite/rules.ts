@@ -5,6 +5,7 @@ import {
   MAKES_STATE,
   PREPARABLE,
   READS,
+  ROLLS_BACK,
   SAVEPOINT,
   UNKNOWN,
   USES_STATE,
@@ -45,7 +46,7 @@ export const sqliteRules: Rules = {
   statement(tokens) {
     const verb = verbOf(tokens);
     if (verb === 'explain') return explainedEffects(tokens, sqliteRules) ?? UNKNOWN;
-    if (verb === 'rollback') return tokens.includes('to') ? SAVEPOINT : ENDS;
+    if (verb === 'rollback') return tokens.includes('to') ? SAVEPOINT : ENDS | ROLLS_BACK;
     if (verb === 'create') return tokens[1] === 'temp' || tokens[1] === 'temporary' ? WRITES | MAKES_STATE : WRITES;
     return VERBS.get(verb) ?? UNKNOWN;
   },
