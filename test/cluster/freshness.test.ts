@@ -231,11 +231,14 @@ for (const engine of ALL_ENGINES) {
 
     t.test('behind one address, a connection to the server that is behind is not trusted', async (t) => {
       const relay = await relayFor(t, r2);
-      const db = managerFor(t, cluster, { ...PATIENT, slaves: [relay.url] });
-      await db.open();
+      const options = { ...PATIENT, slaves: [relay.url] };
+      const managers = [true, false].map((fallbackToMaster) =>
+        managerFor(t, cluster, { ...options, fallbackToMaster }),
+      );
+      await Promise.all(managers.map((db) => db.open()));
       await r1.pause();
       relay.retarget(r1);
-      t.equal(await db.readYourWrites(() => writeAndRead(db)), master.name);
+      for (const db of managers) t.equal(await db.readYourWrites(() => writeAndRead(db)), master.name);
     });
 
     t.test('reads stay fresh across the restart of a slave, and after the death of the master', async (t) => {

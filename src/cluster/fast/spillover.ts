@@ -38,6 +38,7 @@ export class Spillover {
   /** As `pool.acquire`, but the connection may be another slave's. Only `pool` can fail it. */
   acquire(pool: ConnectionPool, route: Route): Promise<Lease> {
     const { deadline } = route.call;
+    route.pool = pool;
     if (pool.role !== 'slave' || !pool.exhausted || this.#cluster.readers.length < 2) return pool.acquire(deadline);
     const waits = this.#waitsFor(pool);
     return new Promise((resolve, reject) => {
@@ -51,8 +52,12 @@ export class Spillover {
       };
       const take = (lease: Lease): void => {
         // Both pools may have served it in the same moment.
-        if (over) lease.release();
-        else resolve(lease);
+        if (over) {
+          lease.release();
+          return;
+        }
+        route.pool = lease.pool;
+        resolve(lease);
         end();
       };
       const fail = (error: unknown): void => {

@@ -28,7 +28,10 @@ export class Recovery {
     route.cause = cause;
     switch (kind) {
       case 'unreachable':
+        route.avoid(server);
+        break;
       case 'behind':
+        route.foundBehind = true;
         route.avoid(server);
         break;
       case 'refused':

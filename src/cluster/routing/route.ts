@@ -26,6 +26,8 @@ export class Route {
   pool: ConnectionPool | undefined;
   /** Why it failed. */
   cause: unknown;
+  /** A slave that its probe had vouched for has turned out not to have what is needed. */
+  foundBehind = false;
 
   readonly #cluster: Cluster;
   #target: Role;
@@ -55,8 +57,10 @@ export class Route {
       this.reason = this.call.reason;
       return slave.pool('slave');
     }
-    if (readers.length > 0 ? !this.#waitedForSlaves || this.#slaveOnly : !this.#mayFallBack) return undefined;
-    this.reason = readers.length > 0 ? 'not-fresh' : this.#slavesOff ? 'slaves-off' : 'no-slave';
+    if (readers.length > 0 && !this.#waitedForSlaves) return undefined;
+    const behind = readers.length > 0 || this.foundBehind;
+    if (behind ? this.#slaveOnly : !this.#mayFallBack) return undefined;
+    this.reason = behind ? 'not-fresh' : this.#slavesOff ? 'slaves-off' : 'no-slave';
     return this.#chooseMaster();
   }
 

@@ -47,7 +47,6 @@ export class Router {
   hold<T>(call: Call, begin: (session: Session) => Promise<T>): Promise<[Session, T]> {
     return this.#follow(call, async (pool, route): Promise<[Session, T]> => {
       const lease = await this.#borrow(pool, route);
-      route.pool = lease.pool;
       const session = new Session(this.cluster.context, this.#writes, lease, route);
       try {
         const first = await begin(session);
@@ -91,7 +90,6 @@ export class Router {
     const { call } = route;
     const lease = await this.#borrow(pool, route);
     const { connection, server } = lease;
-    route.pool = lease.pool;
     lease.movable = route.isMovable(pool);
     const stopwatch = pace && new Stopwatch();
     let result: Result;
@@ -112,16 +110,14 @@ export class Router {
   }
 
   #borrow(pool: ConnectionPool, route: Route): Promise<Lease> {
-    const { need } = route;
+    const { need, call } = route;
     const lease = this.fast.spillover.acquire(pool, route);
-    return need?.size && pool.role === 'slave' ? lease.then((held) => verify(held, need, route)) : lease;
+    return need?.size && pool.role === 'slave' ? lease.then((held) => verify(held, need, call)) : lease;
   }
 }
 
 /** A slave was chosen on the word of its probe, which may not hold for this connection. */
-async function verify(lease: Lease, need: Position, route: Route): Promise<Lease> {
-  const { deadline } = route.call;
-  route.pool = lease.pool;
+async function verify(lease: Lease, need: Position, { deadline }: Call): Promise<Lease> {
   try {
     if (lease.sees(need) || (await within(deadline, lease.comesToSee(need)))) return lease;
   } catch (error) {
