@@ -10,6 +10,8 @@ import { ROWS } from './workloads.js';
 const WARM_UP = { operations: 30_000, ms: 25_000 };
 const DRIVER = "driver's pool";
 const OURS = [DRIVER, 'splitpool', 'drop-in pool'];
+/** A ratio near 1 takes more rounds to tell from the machine's noise. */
+const CLOSE = { entries: OURS, ms: 400, rounds: 41 };
 const RIVALS = { postgres: 'postgres.js', mariadb: 'PoolCluster' };
 
 /** The first entry of each is what the others are compared with. An entry may change the workload or the load. */
@@ -19,10 +21,10 @@ const scenariosOf = (engine) => ({
     inFlight: 64,
     entries: [...OURS, "driver's pool, prepared", RIVALS[engine], 'Sequelize', 'TypeORM', 'Drizzle'],
   },
-  single: { workload: 'point', inFlight: 1, entries: OURS },
-  write: { workload: 'write', inFlight: 1, entries: OURS },
-  writes: { workload: 'write', inFlight: 16, entries: OURS },
-  transactions: { workload: 'transaction', inFlight: 8, entries: OURS },
+  single: { workload: 'point', inFlight: 1, ...CLOSE },
+  write: { workload: 'write', inFlight: 1, ...CLOSE },
+  writes: { workload: 'write', inFlight: 16, ...CLOSE },
+  transactions: { workload: 'transaction', inFlight: 8, ...CLOSE },
   large: { workload: 'large', inFlight: 1, entries: OURS },
   mixed: { workload: 'mixed', inFlight: 64, entries: [DRIVER, 'splitpool, readYourWrites'] },
   outliers: { workload: 'outliers', inFlight: 64, entries: [...OURS, 'splitpool, one slave'], ms: 3000, rounds: 5 },
