@@ -1,4 +1,5 @@
 import type { Role, Statement } from '../../drivers/driver.js';
+import { canCommit } from '../../sql/analysis.js';
 import type { ParsedSql } from '../../sql/sql-parser.js';
 import type { RouteReason } from '../events.js';
 import type { Watermark } from '../freshness/watermark.js';
@@ -25,4 +26,9 @@ export interface Call {
   readonly deadline: Deadline | undefined;
   /** It is ours, such as a transaction's BEGIN, and gives no `query` event. */
   readonly own: boolean;
+}
+
+/** Whether a call whose answer was lost may have left anything behind. `inTransaction` is as of when it was sent. */
+export function hasUnknownOutcome({ parsed, writes }: Call, role: Role, inTransaction: boolean): boolean {
+  return role === 'master' && (inTransaction ? canCommit(parsed.analysis) : writes);
 }

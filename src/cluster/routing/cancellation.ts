@@ -1,9 +1,8 @@
-import { canCommit } from '../../sql/analysis.js';
 import { connect } from '../connect.js';
 import type { Context } from '../context.js';
 import type { Lease } from '../pool/lease.js';
 import { atMost } from '../timing.js';
-import type { Call } from './call.js';
+import { type Call, hasUnknownOutcome } from './call.js';
 import type { Deadline } from './deadline.js';
 import { outcomeUnknown } from './failures.js';
 
@@ -43,8 +42,8 @@ export async function underDeadline<T>(
   }
   const fault = connection.faultOf(outcome.reason);
   if (fault !== 'lost' && fault !== 'cancelled') throw outcome.reason;
-  const mayHaveCommitted = inTransaction ? lease.role === 'master' && canCommit(call.parsed.analysis) : mayHaveWritten;
-  throw fault === 'lost' && mayHaveCommitted ? outcomeUnknown(server, 'The statement', reason) : reason;
+  const unknown = fault === 'lost' && hasUnknownOutcome(call, lease.role, inTransaction);
+  throw unknown ? outcomeUnknown(server, 'The statement', reason) : reason;
 }
 
 /** Resolves when the statement has ended, if need be with its connection. */

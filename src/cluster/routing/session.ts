@@ -8,7 +8,7 @@ import type { Lease } from '../pool/lease.js';
 import type { Server } from '../server.js';
 import { Setback } from '../setback.js';
 import { attempt } from './attempt.js';
-import type { Call } from './call.js';
+import { type Call, hasUnknownOutcome } from './call.js';
 import { connectionLost, outcomeUnknown, transactionAborted } from './failures.js';
 import type { Route } from './route.js';
 
@@ -95,14 +95,13 @@ export class Session {
     this.lease.release();
   }
 
-  #explain({ kind, cause }: Setback, { parsed, writes }: Call, inTransaction: boolean): unknown {
+  #explain({ kind, cause }: Setback, call: Call, inTransaction: boolean): unknown {
     const { server, role } = this.lease;
     if (kind === 'read-only' && role === 'master') server.monitor.request();
     if (kind === 'read-only' || kind === 'conflict') return cause;
 
-    const { control } = parsed.analysis;
-    const mayHaveCommitted = inTransaction ? canCommit(parsed.analysis) : writes;
-    if (kind === 'lost' && role === 'master' && mayHaveCommitted) {
+    if (kind === 'lost' && hasUnknownOutcome(call, role, inTransaction)) {
+      const { control } = call.parsed.analysis;
       return outcomeUnknown(server, control === 'end' ? 'The end of the transaction' : 'The statement', cause);
     }
     return inTransaction ? transactionAborted(server, cause) : connectionLost(server, cause);
