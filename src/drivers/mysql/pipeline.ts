@@ -74,10 +74,14 @@ export class Pipeline {
     if (this.#host.isClosed()) return;
     this.#answer(index, error, result);
     if (--this.#left > 0) return;
+    if (this.#oneOffs.length > 0) this.#closeOneOffs();
+    this.#done();
+  }
+
+  #closeOneOffs(): void {
     const socket = this.#host.client.stream;
     socket.cork();
     for (const prepared of this.#oneOffs) prepared.close();
     socket.uncork();
-    this.#done();
   }
 }
