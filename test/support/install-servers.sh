@@ -42,3 +42,9 @@ export DEBIAN_FRONTEND=noninteractive
 apt-get -qq update
 # shellcheck disable=SC2086 # a list of names
 apt-get -qq install -y --no-install-recommends $missing
+
+missing=$(missing_packages | uniq | xargs)
+if [[ -n $missing ]]; then
+  echo "Still missing after the install: $missing" >&2
+  exit 1
+fi
