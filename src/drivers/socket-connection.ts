@@ -1,4 +1,6 @@
 import type { Socket } from 'node:net';
+import { Slots } from '../slots.js';
+import { emitDataDirectly } from './direct-data.js';
 import type { ConnectOptions } from './driver.js';
 
 type Reject = (error: unknown) => void;
@@ -10,7 +12,7 @@ export abstract class SocketConnection {
   sessionId?: number;
 
   readonly options: ConnectOptions;
-  readonly #waiting = new Set<Reject>();
+  readonly #waiting = new Slots<Reject>();
   #writtenWhenIdle = 0;
   #opened = false;
   #endedBy: Error | undefined;
@@ -57,6 +59,7 @@ export abstract class SocketConnection {
     }
     // The manager keeps the process alive while it has work; an idle connection must not.
     this.socket.unref?.();
+    emitDataDirectly(this.socket);
     this.#opened = true;
     return this;
   }
@@ -81,15 +84,19 @@ export abstract class SocketConnection {
     return new Promise((resolve, reject) => {
       if (this.#endedBy) return reject(this.#endedBy);
       const waiting = this.#waiting;
+      const leave = (): void => {
+        if (slot >= 0) waiting.remove(slot);
+        slot = -1;
+      };
       const fail: Reject = (error) => {
-        waiting.delete(fail);
+        leave();
         reject(error);
       };
       if (waiting.size === 0 && this.#opened) this.#writtenWhenIdle = this.socket.bytesWritten;
-      waiting.add(fail);
+      let slot = waiting.add(fail);
       try {
         send((value) => {
-          waiting.delete(fail);
+          leave();
           resolve(value);
         }, fail);
       } catch (error) {
@@ -104,7 +111,7 @@ export abstract class SocketConnection {
 
   #end(reason: Error): void {
     this.#endedBy = reason;
-    for (const fail of this.#waiting) fail(reason);
+    for (const fail of this.#waiting.values) fail(reason);
     if (this.#opened) this.options.onClose();
   }
 }

@@ -1,3 +1,5 @@
+import type { Result } from '../drivers/driver.js';
+import { withCallersStack } from '../errors.js';
 import { type ConnectionManager, createNativeManager } from '../manager/connection-manager.js';
 import type { SessionRequest } from '../session/request.js';
 import { SessionGroup } from '../session/session-group.js';
@@ -75,16 +77,18 @@ export abstract class Backend<Client = unknown> {
     // A pool of one runs its statements in order.
     if (!settings || limit === 1 || this.#overflowing >= limit * OVERFLOW_PER_CLIENT || this.handlers.busy)
       return undefined;
-    const running = this.sessions.runInBatch(request, settings);
-    if (running) this.#overflowing++;
-    return running?.then(
+    if (!this.sessions.canBatch(request)) return undefined;
+    this.#overflowing++;
+    return new Promise<Result | undefined>((resolve, reject) =>
+      this.sessions.runInBatch(request, settings, { resolve, reject }),
+    ).then(
       (result) => {
         this.#overflowing--;
         return result?.native;
       },
       (error) => {
         this.#overflowing--;
-        throw error;
+        throw withCallersStack(error);
       },
     );
   }

@@ -20,8 +20,8 @@ export interface AttemptOwner {
   report(attempt: Attempt, error: unknown): void;
   /** Runs the call again on the same server, with a connection to itself. */
   restart(attempt: Attempt): void;
-  /** With the server's error, if there is no result. */
-  answered(attempt: Attempt, error: unknown, result: Result | Promise<Result> | undefined): void;
+  /** With the server's error, if there is no result. The caller gets a result when `settling` is done. */
+  answered(attempt: Attempt, error: unknown, result: Result | undefined, settling?: Promise<unknown>): void;
   failed(attempt: Attempt, failure: unknown): void;
 }
 
@@ -105,7 +105,7 @@ export class Attempt {
     this.#applied = applied;
   }
 
-  /** With an error if there is no result. The caller gets a result when `settling` is done. */
+  /** With an error if there is no result. */
   answer(error: unknown, result: Result | undefined, at: number, serverMs: number, settling?: Promise<unknown>): void {
     if (this.#state !== 'sent') return;
     this.#state = 'answered';
@@ -152,7 +152,7 @@ export class Attempt {
   #deliver(error: unknown, result: Result | undefined, settling?: Promise<unknown>): void {
     this.#state = 'over';
     this.#endSpan?.(result ? null : error, result);
-    this.#owner.answered(this, error, result && settling ? settling.then(() => result) : result);
+    this.#owner.answered(this, error, result, settling);
   }
 
   #prove(deadline: Deadline | undefined, then: () => void): void {

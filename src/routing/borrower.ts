@@ -24,19 +24,15 @@ export class Borrower {
     this.#spillover = new Spillover(cluster);
   }
 
-  /** The connection may be another slave's than `pool`'s. Fails with an AttemptFailure, or with the caller's error. */
-  async borrow(pool: Pool, route: Route, { deadline, timeoutMs, forBatch }: BorrowOptions): Promise<Lease> {
-    const { freshness, mode } = route;
-    let lease = await this.#spillover.acquire(pool, route, deadline, timeoutMs);
-    if (lease.settings.fitFor(mode.settings) === FIT.impossible)
-      lease = await lease.server.pool(lease.role).replace(lease);
-    const checkedLater = freshness.isTrivial || (forBatch && freshness.speculative && lease.connection.positionRead);
-    if (lease.role === 'slave' && !checkedLater) {
-      const checking = checkPosition(lease, route, deadline);
-      if (checking) await checking;
-    }
-    if (!isIn(mode, lease)) await putIn(mode, lease, deadline);
-    return lease;
+  /**
+   * At once, if one is idle and fit. Otherwise the connection may be another slave's than `pool`'s. Fails with an
+   * AttemptFailure, or with the caller's error.
+   */
+  borrow(pool: Pool, route: Route, options: BorrowOptions): Lease | Promise<Lease> {
+    const { mode } = route;
+    const idle = pool.acquireIdle(mode);
+    if (idle && isIn(mode, idle) && !needsPosition(idle, route, options)) return idle;
+    return makeFit(idle ?? this.#spillover.acquire(pool, route, options.deadline, options.timeoutMs), route, options);
   }
 
   stop(): void {
@@ -44,17 +40,35 @@ export class Borrower {
   }
 }
 
-/** A slave was chosen on the word of its probe, which may not hold for this connection. Undefined if it is known to. */
-function checkPosition(lease: Lease, route: Route, deadline: Deadline | undefined): Promise<void> | undefined {
-  const { freshness, call } = route;
-  const mustKnow = freshness.speculative && !mayRepeat('running', lease.connection, call.parsed.analysis);
-  if (!mustKnow && freshness.admitsOn(lease)) return undefined;
-  const asking = Promise.all([lease.readPosition(), mustKnow && freshness.settle()]);
-  return orDiscard(lease, within(deadline, asking)).then(() => {
-    if (freshness.admitsOn(lease) && (!mustKnow || freshness.position)) return;
-    lease.release();
-    throw new FailureOnConnection(lease, 'behind');
-  });
+async function makeFit(acquiring: Lease | Promise<Lease>, route: Route, options: BorrowOptions): Promise<Lease> {
+  const { mode } = route;
+  let lease = await acquiring;
+  if (lease.settings.fitFor(mode.settings) === FIT.impossible)
+    lease = await lease.server.pool(lease.role).replace(lease);
+  if (needsPosition(lease, route, options)) await checkPosition(lease, route, options.deadline);
+  if (!isIn(mode, lease)) await putIn(mode, lease, options.deadline);
+  return lease;
+}
+
+/** A slave was chosen on the word of its probe, which may not hold for this connection. */
+function needsPosition(lease: Lease, route: Route, { forBatch }: BorrowOptions): boolean {
+  const { freshness } = route;
+  if (lease.role !== 'slave' || freshness.isTrivial) return false;
+  if (forBatch && freshness.speculative && lease.connection.positionRead) return false;
+  return mayNotGuess(lease, route) || !freshness.admitsOn(lease);
+}
+
+function mayNotGuess({ connection }: Lease, { freshness, call }: Route): boolean {
+  return freshness.speculative && !mayRepeat('running', connection, call.parsed.analysis);
+}
+
+async function checkPosition(lease: Lease, route: Route, deadline: Deadline | undefined): Promise<void> {
+  const { freshness } = route;
+  const mustKnow = mayNotGuess(lease, route);
+  await orDiscard(lease, within(deadline, Promise.all([lease.readPosition(), mustKnow && freshness.settle()])));
+  if (freshness.admitsOn(lease) && (!mustKnow || freshness.position)) return;
+  lease.release();
+  throw new FailureOnConnection(lease, 'behind');
 }
 
 function isIn({ readOnly, settings }: Mode, lease: Lease): boolean {

@@ -22,7 +22,7 @@ export class MasterPin {
 
 /** One statement, and all that decides where it may run. */
 export interface Call {
-  readonly parsed: Pick<ParsedSql, 'sql' | 'analysis'>;
+  readonly parsed: Pick<ParsedSql, 'sql' | 'analysis'> & Partial<Pick<ParsedSql, 'cached' | 'pattern'>>;
   readonly statement: Statement;
   /** It is expected to change data. What may be repeated does not rest on this: see `mayRepeat`. */
   readonly writes: boolean;

@@ -1,9 +1,9 @@
-import { AsyncResource } from 'node:async_hooks';
 import type { Lease } from '../cluster/server.js';
 import type { EndSpan, Result } from '../drivers/driver.js';
 import { Attempt, type AttemptOwner } from './attempt.js';
 import type { Profile } from './batching/profile.js';
 import { NOT_BATCHED } from './call.js';
+import type { Execution } from './execution.js';
 import type { Hedger } from './hedging/hedger.js';
 import type { WatchedRead } from './hedging/watched-read.js';
 import type { Destination, Route } from './route.js';
@@ -29,26 +29,17 @@ export class Race implements AttemptOwner, WatchedRead {
   readonly canRunTwice = true;
 
   readonly #host: RaceHost;
-  readonly #resolve: (result: Result | Promise<Result>) => void;
-  readonly #reject: (error: unknown) => void;
-  /** Batches and timers run in the async context of whoever came first. A read's events belong in its caller's. */
-  readonly #caller = new AsyncResource('Statement');
+  readonly #execution: Execution<Result>;
   #attempts: Attempt[] = NONE;
   #failure: unknown;
   #slot: number | undefined;
+  #over = false;
 
-  constructor(
-    host: RaceHost,
-    route: Route,
-    profile: Profile | undefined,
-    resolve: (result: Result | Promise<Result>) => void,
-    reject: (error: unknown) => void,
-  ) {
+  constructor(host: RaceHost, execution: Execution<Result>) {
     this.#host = host;
-    this.route = route;
-    this.profile = profile;
-    this.#resolve = resolve;
-    this.#reject = reject;
+    this.#execution = execution;
+    this.route = execution.route;
+    this.profile = execution.profile;
   }
 
   get attempts(): readonly Attempt[] {
@@ -90,21 +81,28 @@ export class Race implements AttemptOwner, WatchedRead {
   }
 
   startSpan(lease: Lease): EndSpan | undefined {
-    return this.#caller.runInAsyncScope(startSpan, null, lease, this.route.call);
+    return this.#execution.context.runInAsyncScope(startSpan, null, lease, this.route.call);
   }
 
   report({ lease, reason, durationMs }: Attempt, error: unknown): void {
     const { cluster, call } = this.route;
     const failure = error as Error | undefined;
-    this.#caller.runInAsyncScope(report, null, cluster.context, lease as Lease, call, reason, durationMs, failure);
+    const { context } = this.#execution;
+    context.runInAsyncScope(report, null, cluster.context, lease as Lease, call, reason, durationMs, failure);
   }
 
-  answered(winner: Attempt, error: unknown, result: Result | Promise<Result> | undefined): void {
+  answered(winner: Attempt, error: unknown, result: Result | undefined, settling?: Promise<unknown>): void {
+    const execution = this.#execution;
     for (const other of this.#attempts) if (other.unanswered) this.#host.hedger.noteOutcome(winner, other);
     this.#end('Another server answered first');
     this.report(winner, error);
-    if (result) this.#resolve(result);
-    else this.#reject(error);
+    if (!result) execution.fail(error);
+    else if (!settling) execution.succeed(result);
+    else
+      settling.then(
+        () => execution.succeed(result),
+        (failure) => execution.fail(failure),
+      );
   }
 
   failed(attempt: Attempt, failure: unknown): void {
@@ -115,17 +113,19 @@ export class Race implements AttemptOwner, WatchedRead {
   }
 
   #giveUp(error: unknown, why = 'The call ran out of time'): void {
+    if (this.#over) return;
     this.#end(why);
-    this.#reject(error);
+    this.#execution.fail(error);
   }
 
   #end(why: string): void {
+    this.#over = true;
     if (this.#slot !== undefined) this.#host.hedger.unwatch(this.#slot);
     this.#slot = undefined;
     for (const attempt of this.#attempts) if (!attempt.over) attempt.abandon(why);
   }
 
   #startAlone(attempt: Attempt): void {
-    this.#caller.runInAsyncScope(this.#host.startAlone, this.#host, attempt);
+    this.#execution.context.runInAsyncScope(this.#host.startAlone, this.#host, attempt);
   }
 }

@@ -1,19 +1,15 @@
-import { AttemptFailure } from '../cluster/attempt-failure.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Lease, Server } from '../cluster/server.js';
 import type { Result } from '../drivers/driver.js';
-import { SplitPoolError } from '../errors.js';
 import type { Attempt } from './attempt.js';
 import { Batcher } from './batching/batcher.js';
-import type { Profile } from './batching/profile.js';
 import { Profiles } from './batching/profiles.js';
 import { Stopwatch } from './batching/stopwatch.js';
 import { Borrower } from './borrower.js';
 import type { Call } from './call.js';
 import { CatalogueReader } from './catalogue-reader.js';
-import { choose } from './choice.js';
 import { within } from './deadline.js';
-import { pollThoseBehind } from './freshness/catch-up.js';
+import { type Caller, Execution, type Use } from './execution.js';
 import { Positions } from './freshness/freshness.js';
 import { WriteRecorder } from './freshness/write-recorder.js';
 import { Ejections } from './hedging/ejections.js';
@@ -21,14 +17,9 @@ import { Hedger } from './hedging/hedger.js';
 import { Opening } from './hedging/opening.js';
 import { HeldConnection } from './held-connection.js';
 import { Race, type RaceHost } from './race.js';
-import { Recovery } from './recovery.js';
 import { type Destination, Route } from './route.js';
 import { runAlone, type Services } from './run-alone.js';
 import { SchemaChanges } from './schema-changes.js';
-import { giveUp } from './send.js';
-import { Waiting } from './waiting.js';
-
-type Use<T> = (destination: Destination, route: Route, profile: Profile | undefined) => Promise<T>;
 
 const ALONE_AFTER_STREAMING_MS = 10_000;
 
@@ -66,16 +57,22 @@ export class Router {
 
   /** Runs one statement on a connection that is borrowed for it. */
   run(call: Call): Promise<Result> {
-    return this.#follow(call, this.#runOn, true);
+    return this.#promise(call, this.#runOn, true);
+  }
+
+  /** The same, without a promise. */
+  start(call: Call, caller: Caller<Result>): void {
+    this.#start(call, this.#runOn, true, caller);
   }
 
   /** Runs a read for a caller who holds a master's connection: on that one, if no slave can answer. */
   runBeside(held: HeldConnection, call: Call): Promise<Result> {
-    const use: Use<Result> = (destination, route, profile) =>
-      destination.pool === held.lease.pool
-        ? held.run({ ...route.call, reason: 'transaction' }, route.reason)
-        : this.#runOn(destination, route, profile);
-    return this.#follow(call, use, true);
+    const runOnHeld = promising((_destination, route) =>
+      held.run({ ...route.call, reason: 'transaction' }, route.reason),
+    );
+    const use: Use<Result> = (destination, execution) =>
+      (destination.pool === held.lease.pool ? runOnHeld : this.#runOn)(destination, execution);
+    return this.#promise(call, use, true);
   }
 
   /**
@@ -84,13 +81,14 @@ export class Router {
    */
   hold<T>(call: Call, begin: (held: HeldConnection) => Promise<T>): Promise<[HeldConnection, T]> {
     const { borrower, writes } = this.#services;
-    const use: Use<[HeldConnection, T]> = async ({ pool }, route) => {
+    const use = promising<[HeldConnection, T]>(async ({ pool }, route) => {
       const opening = pool.role === 'slave' ? new Opening(route, pool) : undefined;
       let held: HeldConnection | undefined;
       const slot = opening && this.#hedger.watch(opening);
       try {
         const borrowing = borrower.borrow(pool, route, route.call);
-        held = new HeldConnection(this.#positions, writes, await (opening?.borrow(borrowing) ?? borrowing), route);
+        const lease = borrowing instanceof Promise ? await (opening?.borrow(borrowing) ?? borrowing) : borrowing;
+        held = new HeldConnection(this.#positions, writes, lease, route);
         opening?.use(held);
         const first = await begin(held);
         held.settle();
@@ -101,8 +99,8 @@ export class Router {
       } finally {
         if (slot !== undefined) this.#hedger.unwatch(slot);
       }
-    };
-    return this.#follow(call, use, false);
+    });
+    return this.#promise(call, use, false);
   }
 
   /** Whether this read has the record that lets it join a batch. */
@@ -138,52 +136,35 @@ export class Router {
     return this.catalogue.stop();
   }
 
+  #promise<T>(call: Call, use: Use<T>, borrowed: boolean): Promise<T> {
+    return new Promise((resolve, reject) => this.#start(call, use, borrowed, { resolve, reject }));
+  }
+
   /** `borrowed`: the answer stays with the router until the statement has ended, so it can be dropped. */
-  async #follow<T>(call: Call, use: Use<T>, borrowed: boolean): Promise<T> {
+  #start<T>(call: Call, use: Use<T>, borrowed: boolean, caller: Caller<T>): void {
     const cluster = this.#cluster;
-    if (!cluster.opened) await within(call.deadline, cluster.open());
+    if (cluster.opened) this.#execute(call, use, borrowed, caller);
+    else
+      within(call.deadline, cluster.open())
+        .then(() => this.#execute(call, use, borrowed, caller))
+        .catch((error) => caller.reject(error));
+  }
+
+  #execute<T>(call: Call, use: Use<T>, borrowed: boolean, caller: Caller<T>): void {
     const profile = borrowed && !call.writes ? this.#profiles.of(call) : undefined;
     const route = new Route(this.#positions, this.#ejections, call, profile?.mayBeQuick === true);
-    let waiting: Waiting | undefined;
-    let recovery: Recovery | undefined;
-    let failure: AttemptFailure | undefined;
-    const fail = (error: unknown): Promise<never> => Promise.reject(giveUp(failure, error));
-    for (;;) {
-      let destination = choose(route);
-      if (!destination) {
-        waiting ??= new Waiting(this.#positions, route);
-        destination = await waiting.next().catch(fail);
-      }
-      route.headFor(destination);
-      cluster.watchdog.wake();
-      if (route.wantsSlave) this.#lookAhead(route, destination);
-      try {
-        return await use(destination, route, route.call.writes ? undefined : profile);
-      } catch (error) {
-        if (call.patient && isOnlyBusy(error)) continue;
-        if (!(error instanceof AttemptFailure)) throw error;
-        recovery ??= new Recovery(route);
-        failure = error;
-        await recovery.from(error, destination.pool).catch(fail);
-      }
-    }
+    new Execution(this.#positions, route, profile, use, caller).start();
   }
 
-  /** Sends the questions whose answers this read, or the next, will want. */
-  #lookAhead({ freshness, slaves }: Route, { pool }: Destination): void {
-    if (freshness.speculative && pool.role === 'slave') freshness.ask();
-    pollThoseBehind(this.#positions, freshness, slaves);
-  }
-
-  readonly #runOn: Use<Result> = (destination, route, profile) =>
-    new Promise((resolve, reject) => {
-      const { deadline, batchOnly } = route.call;
-      const onSlave = destination.pool.role === 'slave';
-      const race = new Race(this.#raceHost, route, profile, resolve, reject);
-      if (profile?.batchable && route.wantsSlave && !route.simplified && !deadline && (onSlave || !batchOnly))
-        this.#batcher.run(race.begin(this.#batcher.gather(destination, route)));
-      else void runAlone(this.#services, race.begin(destination));
-    });
+  readonly #runOn: Use<Result> = (destination, execution) => {
+    const { route, profile } = execution;
+    const { deadline, batchOnly } = route.call;
+    const onSlave = destination.pool.role === 'slave';
+    const race = new Race(this.#raceHost, execution);
+    if (profile?.batchable && route.wantsSlave && !route.simplified && !deadline && (onSlave || !batchOnly))
+      this.#batcher.run(race.begin(this.#batcher.gather(destination, route)));
+    else void runAlone(this.#services, race.begin(destination));
+  };
 
   #noteTime({ profile, lease, sentAt, durationMs }: Attempt, serverMs: number): void {
     if (!profile || !lease) return;
@@ -194,7 +175,10 @@ export class Router {
   }
 }
 
-/** A pool that the server will not let grow has a cause, and may never serve this caller. */
-function isOnlyBusy(error: unknown): boolean {
-  return error instanceof SplitPoolError && error.code === 'POOL_TIMEOUT' && error.cause === undefined;
+function promising<T>(attempt: (destination: Destination, route: Route) => Promise<T>): Use<T> {
+  return (destination, execution) =>
+    void attempt(destination, execution.route).then(
+      (value) => execution.succeed(value),
+      (error) => execution.fail(error),
+    );
 }

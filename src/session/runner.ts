@@ -38,16 +38,16 @@ export class Runner<Client> {
     this.#recent.clear();
   }
 
-  async runRouted({ request, call }: Step): Promise<Result> {
+  runRouted({ request, call }: Step): Promise<Result> {
     const { router } = this.#group.dispatcher;
     const { master } = this.#keeper.connections;
-    const traffic = master?.connection.traffic;
-    try {
-      return await (master ? router.runBeside(master, call) : router.run(call));
-    } finally {
-      if (call.target === 'slave' && traffic === master?.connection.traffic) this.#recent.add(request);
-      else this.#recent.clear();
-    }
+    if (call.target === 'slave') this.#recent.add(request);
+    else this.#recent.clear();
+    if (!master) return router.run(call);
+    const { traffic } = master.connection;
+    return router.runBeside(master, call).finally(() => {
+      if (traffic !== master.connection.traffic) this.#recent.clear();
+    });
   }
 
   async runOnSlave(step: Step): Promise<Result> {

@@ -5,6 +5,7 @@ import { SplitPoolError } from '../errors.js';
 import { type ConnectionManager, dispatcherOf } from '../manager/connection-manager.js';
 import type { Dispatcher } from '../manager/dispatcher.js';
 import { NOT_BATCHED } from '../routing/call.js';
+import type { Caller } from '../routing/execution.js';
 import type { SessionSql } from '../sql/dialects/session-sql.js';
 import type { SessionSettings } from '../sql/session-settings.js';
 import type { SessionRequest } from './request.js';
@@ -77,21 +78,38 @@ export class SessionGroup<Client = unknown> {
     }
   }
 
-  /**
-   * Runs a quick read with no session, in a batch on a slave. Undefined, at once or in the end, if it is not such a read or
-   * turns out slow: it has then done nothing, and keeps no connection from the sessions.
-   */
-  runInBatch(request: SessionRequest, settings: SessionSettings): Promise<Result | undefined> | undefined {
-    const { dispatcher, patient } = this;
-    const { transaction, pin } = dispatcher.ambient.current;
-    if (transaction || pin || request.label || request.options || dispatcher.settings.queryTimeoutMs !== undefined)
-      return undefined;
-    const { parsed, statement } = request;
-    if (!dispatcher.router.isBatchable({ parsed, statement, deadline: undefined })) return undefined;
-    return dispatcher.run(request, { settings, patient, batchOnly: true }).catch(unlessNotBatched);
+  /** Whether this is a quick read, which can do without a session. */
+  canBatch({ parsed, statement, label, options }: SessionRequest): boolean {
+    const { ambient, settings, router } = this.dispatcher;
+    const { transaction, pin } = ambient.current;
+    if (transaction || pin || label || options || settings.queryTimeoutMs !== undefined) return false;
+    return router.isBatchable({ parsed, statement, deadline: undefined }) && !router.catalogue.update();
   }
-}
 
-function unlessNotBatched(error: unknown): undefined {
-  if (error !== NOT_BATCHED) throw error;
+  /**
+   * Runs such a read in a batch on a slave. If it turns out slow there is no result: it has then done nothing, and keeps
+   * no connection from the sessions.
+   */
+  runInBatch(request: SessionRequest, settings: SessionSettings, caller: Caller<Result | undefined>): void {
+    const { dispatcher, patient } = this;
+    const { workload, ambient, router } = dispatcher;
+    const scope = ambient.current;
+    try {
+      workload.enter(scope.job);
+    } catch (error) {
+      caller.reject(error);
+      return;
+    }
+    router.start(dispatcher.callOf(request, { settings, patient, batchOnly: true }, scope), {
+      resolve(result) {
+        workload.leave();
+        caller.resolve(result);
+      },
+      reject(error) {
+        workload.leave();
+        if (error === NOT_BATCHED) caller.resolve(undefined);
+        else caller.reject(error);
+      },
+    });
+  }
 }

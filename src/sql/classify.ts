@@ -10,6 +10,7 @@ import {
   NEEDS_MASTER,
   NOT_ATOMIC,
   PREPARABLE,
+  READS,
   SAVEPOINT,
   UNKNOWN,
   UNLISTED,
@@ -26,10 +27,20 @@ const CATALOGUED =
 const OPENS = BEGINS | SAVEPOINT;
 
 /** The combined effects of every statement in `sql`. */
-export function classify(sql: string, { syntax, rules }: Dialect, names: Names): Effects {
+export function classify(sql: string, dialect: Dialect, names: Names): Effects {
+  return classifyTokens(sql, dialect, names) | literalEffects(sql, dialect);
+}
+
+/** Those that come of what its strings say. */
+export function literalEffects(sql: string, { rules }: Dialect): Effects {
+  return rules.literals?.(sql) ?? READS;
+}
+
+/** All the others. */
+export function classifyTokens(sql: string, { syntax, rules }: Dialect, names: Names): Effects {
   const lexer = new Lexer(sql, syntax);
   const reader = new StatementReader(lexer);
-  let effects = rules.literals?.(sql) ?? 0;
+  let effects = READS;
   let count = 0;
   for (let tokens = reader.next(); tokens; tokens = reader.next()) {
     const own = combine(rules.statement(tokens), clauseEffects(tokens, rules, names));

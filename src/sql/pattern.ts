@@ -1,7 +1,13 @@
 import { Lexer, type Syntax } from './lexer.js';
 
-/** What is left of SQL without its literals, comments and spacing. Texts of one pattern differ as parameters would. */
-export function patternOf(sql: string, syntax: Syntax): string {
+const LONGEST = 4096;
+
+/**
+ * What is left of SQL without its literals, comments and spacing. Texts of one pattern differ as parameters would. A long
+ * one has none.
+ */
+export function patternOf(sql: string, syntax: Syntax): string | undefined {
+  if (sql.length > LONGEST) return undefined;
   const lexer = new Lexer(sql, syntax);
   const tokens: string[] = [];
   for (let kind = lexer.next(); kind !== 'end'; kind = lexer.next()) {

@@ -3,11 +3,11 @@ import { LRUCache } from 'lru-cache';
 import { SplitPoolError } from '../errors.js';
 import type { Analysis } from './analysis.js';
 import { type CatalogueRow, toCatalogue } from './catalogue.js';
-import { classify } from './classify.js';
 import type { Dialect } from './dialects/dialect.js';
 import { LISTED_FOR_MASTER, MAY_WRITE, toAnalysis } from './effects.js';
 import { type Catalogue, Names } from './names.js';
 import { type Bound, type Params, Placeholders } from './placeholders.js';
+import { Skeletons } from './skeletons.js';
 import { changesOf, type StateChanges } from './state-changes.js';
 
 export const MAX_SQL_LENGTH = 256 * 1024 * 1024;
@@ -26,9 +26,22 @@ export class ParsedSql {
   #changes: StateChanges | undefined;
   /** Which of its parser's states of knowledge it was made in. */
   readonly generation: number;
+  /** The parser keeps it, and will give this same object for the same text. */
+  readonly cached: boolean;
+  /** As `patternOf` gives it, where that came at no cost. */
+  readonly pattern: string | undefined;
 
-  constructor(sql: string, analysis: Analysis, dialect: Dialect, generation: number) {
+  constructor(
+    sql: string,
+    analysis: Analysis,
+    dialect: Dialect,
+    generation: number,
+    cached: boolean,
+    pattern?: string,
+  ) {
     this.generation = generation;
+    this.cached = cached;
+    this.pattern = pattern;
     this.sql = sql;
     this.analysis = analysis;
     this.#dialect = dialect;
@@ -51,12 +64,11 @@ export class ParsedSql {
 export class SqlParser {
   readonly #dialect: Dialect;
   readonly #namesOf: (catalogue?: Catalogue) => Names;
-  #names: Names;
+  #skeletons: Skeletons;
   #generation = 0;
   readonly #cache = new LRUCache<string, ParsedSql>({
     max: CACHED_TEXTS,
     maxSize: CACHED_CHARACTERS,
-    maxEntrySize: LONGEST_CACHED,
     sizeCalculation: (_parsed, sql) => sql.length + 1,
   });
   /** Apart from the cache, so that a flood of other texts does not evict them. */
@@ -65,7 +77,7 @@ export class SqlParser {
   constructor(dialect: Dialect, writeFunctions: readonly string[], readFunctions: readonly string[] = []) {
     this.#dialect = dialect;
     this.#namesOf = (catalogue) => new Names(writeFunctions, readFunctions, catalogue);
-    this.#names = this.#namesOf();
+    this.#skeletons = new Skeletons(dialect, this.#namesOf());
   }
 
   parse(sql: string): ParsedSql {
@@ -79,7 +91,7 @@ export class SqlParser {
 
   /** From here on, texts are judged by this catalogue. A function that it lacks needs the master. */
   useCatalogue(rows: readonly CatalogueRow[]): void {
-    this.#names = this.#namesOf(toCatalogue(rows, this.#dialect, this.#namesOf));
+    this.#skeletons = new Skeletons(this.#dialect, this.#namesOf(toCatalogue(rows, this.#dialect, this.#namesOf)));
     this.#cache.clear();
     this.#generation++;
   }
@@ -101,10 +113,12 @@ export class SqlParser {
         `The SQL has ${sql.length} characters and the limit is ${MAX_SQL_LENGTH}. Send it in parts.`,
       );
     }
-    let effects = classify(sql, this.#dialect, this.#names);
-    if (this.#writes.size > 0 && this.#writes.get(keyOf(sql))) effects |= LISTED_FOR_MASTER | MAY_WRITE;
-    const parsed = new ParsedSql(sql, toAnalysis(effects), this.#dialect, this.#generation);
-    this.#cache.set(sql, parsed);
+    const { effects, worthCaching, pattern } = this.#skeletons.classify(sql);
+    const refused = this.#writes.size > 0 && this.#writes.get(keyOf(sql));
+    const analysis = toAnalysis(refused ? effects | LISTED_FOR_MASTER | MAY_WRITE : effects);
+    const cached = worthCaching && sql.length < LONGEST_CACHED;
+    const parsed = new ParsedSql(sql, analysis, this.#dialect, this.#generation, cached, pattern);
+    if (cached) this.#cache.set(sql, parsed);
     return parsed;
   }
 }

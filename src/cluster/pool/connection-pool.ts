@@ -93,10 +93,16 @@ export class ConnectionPool<S extends PoolOwner> implements Lender<S> {
     ms = this.#context.settings.poolTimeoutMs,
   ): Promise<PooledConnection<S>> {
     if (this.#closed) return Promise.reject(new AttemptFailure('unreachable', new Error('the server was removed')));
-    if (this.#idle.length > 0) return Promise.resolve(this.#lend(this.#takeIdle(mode), 0));
+    const idle = this.acquireIdle(mode);
+    if (idle) return Promise.resolve(idle);
     const lease = this.#line.join(cancellation, { ms, error: () => this.timeoutError() });
     this.grow();
     return lease;
+  }
+
+  /** The same, if there is no need to wait. */
+  acquireIdle(mode: Mode): PooledConnection<S> | undefined {
+    return this.#idle.length > 0 && !this.#closed ? this.#lend(this.#takeIdle(mode), 0) : undefined;
   }
 
   /** Gives a new connection for one whose settings cannot be undone. Fails with an AttemptFailure. */

@@ -43,27 +43,32 @@ export class ClientStatement {
 
 /** One client's statements, by name. The unnamed one is ''. */
 export class ClientStatements {
-  readonly #statements = new Map<string, ClientStatement>();
+  readonly #named = new Map<string, ClientStatement>();
+  #unnamed: ClientStatement | undefined;
   #bytes = 0;
 
   get(name: string): ClientStatement | undefined {
-    return this.#statements.get(name);
+    return name ? this.#named.get(name) : this.#unnamed;
   }
 
   set(name: string, statement: ClientStatement | undefined): void {
-    if (name) this.#bytes += (statement?.body.length ?? 0) - (this.#statements.get(name)?.body.length ?? 0);
-    if (statement) this.#statements.set(name, statement);
-    else this.#statements.delete(name);
+    if (!name) {
+      this.#unnamed = statement;
+      return;
+    }
+    this.#bytes += (statement?.body.length ?? 0) - (this.#named.get(name)?.body.length ?? 0);
+    if (statement) this.#named.set(name, statement);
+    else this.#named.delete(name);
   }
 
   clearNamed(): void {
-    for (const name of this.#statements.keys()) if (name) this.set(name, undefined);
+    this.#named.clear();
+    this.#bytes = 0;
   }
 
   /** The error for a client that would pass its limits with `count` more named statements, of `bytes` in all. */
   refusal(count: number, bytes: number, { maxPreparedStatements, maxMessageBytes }: Limits): SqlError | undefined {
-    const named = this.#statements.size - Number(this.#statements.has(''));
-    if (named + count <= maxPreparedStatements && this.#bytes + bytes <= maxMessageBytes) return undefined;
+    if (this.#named.size + count <= maxPreparedStatements && this.#bytes + bytes <= maxMessageBytes) return undefined;
     const limit = `${maxPreparedStatements} prepared statements, of ${maxMessageBytes} bytes in all`;
     return new SqlError('54000', `A client may keep ${limit}. Close some, or raise the listener's limits.`);
   }

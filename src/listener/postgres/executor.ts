@@ -65,25 +65,9 @@ export class Executor {
   }
 
   /** Never rejects. */
-  async run(job: Job): Promise<Outcome> {
+  run(job: Job): Promise<Outcome> {
     this.#stoppedBy = undefined;
-    if (!job.mayBatch) return this.#stream(job);
-    const { request, routed, scope } = job;
-    const read = new BatchedRead(request, scope, this.#recurring);
-    const { text, values, preparable, prepare } = routed.statement;
-    const statement = { text, values, preparable, prepare, native: read };
-    this.#batched = true;
-    try {
-      const { settings } = this.#session.state;
-      const result = await this.#group.runInBatch({ parsed: routed.parsed, statement, execute: false }, settings);
-      if (result?.native) return { conversation: result.native as Conversation };
-    } catch (error) {
-      const conversation = read.failedWith(error);
-      return conversation ? { conversation } : { conversation, error };
-    } finally {
-      this.#batched = false;
-    }
-    return this.#stream(job);
+    return job.mayBatch && this.#group.canBatch(job.routed) ? this.#batch(job) : this.#stream(job);
   }
 
   /** Stops the request, if there is one. Resolves when the server has been told. `reason` is for one not yet sent. */
@@ -96,6 +80,28 @@ export class Executor {
       this.#waits = undefined;
     }
     return undefined;
+  }
+
+  #batch(job: Job): Promise<Outcome> {
+    const { request, routed, scope } = job;
+    const read = new BatchedRead(request, scope, this.#recurring);
+    const { text, values, preparable, prepare } = routed.statement;
+    const statement = { text, values, preparable, prepare, native: read };
+    this.#batched = true;
+    return new Promise((resolve) =>
+      this.#group.runInBatch({ parsed: routed.parsed, statement, execute: false }, this.#session.state.settings, {
+        resolve: (result) => {
+          const conversation = result?.native as Conversation | undefined;
+          this.#batched = false;
+          resolve(conversation ? { conversation } : Promise.resolve().then(() => this.#stream(job)));
+        },
+        reject: (error) => {
+          const conversation = read.failedWith(error);
+          this.#batched = false;
+          resolve(conversation ? { conversation } : { conversation, error });
+        },
+      }),
+    );
   }
 
   async #stream({ request, routed, mayBatch, scope, addsSync }: Job): Promise<Outcome> {

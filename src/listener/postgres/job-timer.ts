@@ -18,13 +18,14 @@ export function startTimer(
   { request, routed, scope }: Job,
   inTransaction: boolean,
 ): NodeJS.Timeout | undefined {
-  const { parsed } = AccountMemory.of(account);
   const { queryTimeoutMs } = account;
   const isKnown =
     routed.own &&
     !inTransaction &&
     request.steps.every(
-      (step) => step.kind === 'sync' || (step.kind === 'parse' && parsed.has(step.statement.keyIn(scope))),
+      (step) =>
+        step.kind === 'sync' ||
+        (step.kind === 'parse' && AccountMemory.of(account).parsed.has(step.statement.keyIn(scope))),
     );
   if (isKnown) return setTimeout(() => executor.waiting && executor.cancel(PARSE_LATER), WAIT_TO_PARSE_MS);
   if (queryTimeoutMs === undefined) return undefined;

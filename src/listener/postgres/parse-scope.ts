@@ -5,20 +5,18 @@ import { tick } from './client-statements.js';
 /** Settings that clients often differ in, and that cannot change what a statement means. */
 const HARMLESS = /\.|^application_name$|_timeout$|^work_mem$/;
 
-const keys = new WeakMap<SessionSettings, string>();
-
 /** Stands for the settings under which a client's statements are parsed. Clients in one scope can share them. */
 export class ParseScope {
   /** What the open transaction has changed. */
   #changes = '';
+  #settings: SessionSettings | undefined;
+  #key = '';
 
   keyOf(settings: SessionSettings): string {
-    let key = keys.get(settings);
-    if (key === undefined) {
-      key = JSON.stringify([...settings.statements].filter(([name]) => !HARMLESS.test(name)));
-      keys.set(settings, key);
-    }
-    return key + this.#changes;
+    if (settings !== this.#settings)
+      this.#key = JSON.stringify([...settings.statements].filter(([name]) => !HARMLESS.test(name)));
+    this.#settings = settings;
+    return this.#key + this.#changes;
   }
 
   /** Call before a request runs. */

@@ -50,6 +50,7 @@ export class PostgresSession implements Peer {
   #restore = '';
   #backslashEscapes = false;
   #job: Job | undefined;
+  #timer: NodeJS.Timeout | undefined;
   #stopping = false;
   #lostBy: Error | undefined;
 
@@ -114,8 +115,12 @@ export class PostgresSession implements Peer {
       const request = this.#reader.next();
       if (request === 'terminate' || (!request && inbox.ended)) return;
       if (!request) await inbox.more();
-      else if (this.#continues || !needsNoServer(request, this.#status)) await this.#run(request);
-      else {
+      else if (this.#continues || !needsNoServer(request, this.#status)) {
+        const job = this.#begin(request);
+        const finishing = this.#finish(job, await this.#executor.run(job));
+        if (finishing) await finishing;
+        if (this.#lostBy) throw this.#lostBy;
+      } else {
         this.#reply(request, answerLocally(request, this.#statements));
         if (++localAnswers % LOCAL_ANSWERS_A_TURN === 0) await new Promise(setImmediate);
       }
@@ -151,17 +156,22 @@ export class PostgresSession implements Peer {
     this.#session.end(new SplitPoolError('CLOSED', 'The client has gone.'), false);
   }
 
-  async #run(request: Request): Promise<void> {
+  #begin(request: Request): Job {
     const session = this.#session;
     if (session.unusable) throw this.#lostBy ?? new SqlError('57P01', 'The session held state on a replaced master.');
     const job = this.#jobOf(request);
     const { parsed, own } = job.routed;
     this.#tenancy.begin(own ? undefined : parsed);
     this.#job = job;
-    const timer = startTimer(this.#account, this.#executor, job, session.inTransaction);
-    const { conversation, error } = await this.#executor.run(job);
-    clearTimeout(timer);
+    this.#timer = startTimer(this.#account, this.#executor, job, session.inTransaction);
+    return job;
+  }
 
+  /** Undefined if there is nothing more to wait for. */
+  #finish(job: Job, { conversation, error }: Outcome): Promise<void> | undefined {
+    const { request } = job;
+    const { parsed, own } = job.routed;
+    clearTimeout(this.#timer);
     conversation?.commit(this.#statements);
     const answer =
       error === PARSE_LATER ? answerLocally(request, this.#statements) : (conversation?.answer.take() ?? []);
@@ -170,7 +180,7 @@ export class PostgresSession implements Peer {
       this.outbox.write(answer);
       this.outbox.close(conversation?.midRow ? undefined : errorResponse(error ?? this.#lostBy, 'FATAL'));
       this.#lostBy ??= error as Error;
-      return;
+      return undefined;
     }
     const failed = (error !== undefined && error !== PARSE_LATER) || conversation?.error !== undefined;
     if (failed && !conversation?.error) answer.push(errorResponse(error, 'ERROR'));
@@ -178,12 +188,14 @@ export class PostgresSession implements Peer {
     if (own && !failed) noteParsed(this.#account, job);
     this.#noteStatus(conversation?.backslashEscapes);
     this.#restore += parsed.analysis.makesState ? `${this.#startup.restoreAfter(parsed)};` : '';
-    if (this.#restore && !this.#continues && this.#status !== 'E') answer.push(...(await this.#restoreSettings()));
+    if (!this.#restore || this.#continues || this.#status === 'E') return this.#conclude(request, answer);
+    return this.#restoreSettings().then((changed) => this.#conclude(request, [...answer, ...changed]));
+  }
+
+  #conclude(request: Request, answer: Buffer[]): Promise<void> | undefined {
     this.#job = undefined;
     this.#reply(request, answer);
-    const resting = this.#tenancy.rest();
-    if (resting) await resting;
-    if (this.#lostBy) throw this.#lostBy;
+    return this.#tenancy.rest();
   }
 
   #jobOf(request: Request): Job {

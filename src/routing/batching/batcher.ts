@@ -1,8 +1,8 @@
-import Denque from 'denque';
 import { AttemptFailure } from '../../cluster/attempt-failure.js';
 import type { Cluster } from '../../cluster/cluster.js';
 import type { Lease, Pool, Server } from '../../cluster/server.js';
 import { SplitPoolError } from '../../errors.js';
+import { Slots } from '../../slots.js';
 import type { Attempt } from '../attempt.js';
 import type { Borrower } from '../borrower.js';
 import type { Positions } from '../freshness/freshness.js';
@@ -11,19 +11,16 @@ import { mayRepeat } from '../may-repeat.js';
 import type { Destination, Route } from '../route.js';
 import type { SchemaChanges } from '../schema-changes.js';
 import { Batch, type QueuedRead, TICK_MS } from './batch.js';
+import { Load } from './load.js';
+import { type Queue, Queues } from './queue.js';
 
 const MAX_BATCH = 32;
 /** Up to this many slaves, every read's server is chosen for it alone. */
 const MAX_FORMING = 4;
 /** The server time that a read may have to wait behind others. */
 const BUDGET_MS = 4;
-
-/** The reads that wait for one pool with the same settings. It lives while it has any, and has one claim on the pool. */
-interface Queue {
-  readonly pool: Pool;
-  readonly key: string;
-  readonly reads: Denque<QueuedRead>;
-}
+/** A process that is this busy holds back a batch of reads that can be answered this soon, until the one ahead is. */
+const HOLD_BACK = { busyShare: 0.5, bestMs: 1 };
 
 /** Sends the quick reads of one moment as one batch on one connection, which saves a system call and a wake-up for each. */
 export class Batcher {
@@ -31,14 +28,11 @@ export class Batcher {
   readonly #borrower: Borrower;
   readonly #schema: SchemaChanges;
   readonly #speculation: Speculation;
-  readonly #queues = new WeakMap<Pool, Map<string, Queue>>();
+  readonly #queues = new WeakMap<Pool, Queues>();
   /** The slaves' queues that go out at the end of this turn of the event loop. */
   readonly #forming: Queue[] = [];
-  readonly #batches = new Set<Batch>();
-  /** How many of those there are with each set of settings. */
-  readonly #inFlight = new Map<string, number>();
-  /** The settings of the latest batch, if it had several reads. */
-  #lastShared: string | undefined;
+  readonly #batches = new Slots<Batch>();
+  readonly #load = new Load();
   #timer: NodeJS.Timeout | undefined;
 
   constructor({ cluster, speculation }: Positions, borrower: Borrower, schema: SchemaChanges) {
@@ -53,7 +47,8 @@ export class Batcher {
     const forming = this.#forming;
     const { pool, reason } = chosen;
     const { key } = route.call.settings;
-    if (forming.length < MAX_FORMING || pool.role !== 'slave' || this.#queues.get(pool)?.has(key)) return chosen;
+    if (forming.length < MAX_FORMING || pool.role !== 'slave' || !this.#queueOf(pool, key).reads.isEmpty())
+      return chosen;
     const other = forming[Math.floor(Math.random() * forming.length)] as Queue;
     return other.key === key && other.reads.length < MAX_BATCH && route.accepts(other.pool.server)
       ? { pool: other.pool, reason }
@@ -66,11 +61,7 @@ export class Batcher {
     const queue = this.#queueOf(pool, route.call.settings.key);
     if (queue.reads.push(attempt as QueuedRead) > 1) return;
     // Where reads come in numbers, those of the same moment are worth one turn of the event loop.
-    if (
-      !this.#inFlight.has(queue.key) &&
-      this.#lastShared !== queue.key &&
-      this.#cluster.readers.length <= MAX_FORMING
-    ) {
+    if (!queue.crowded && this.#cluster.readers.length <= MAX_FORMING) {
       this.#claim(queue);
       return;
     }
@@ -80,8 +71,7 @@ export class Batcher {
 
   /** The callers in the queues, less the claims that the pools already count. */
   waitingFor({ pools }: Server): number {
-    const queues = pools.flatMap((pool) => [...(this.#queues.get(pool)?.values() ?? [])]);
-    return queues.reduce((sum, { reads }) => sum + reads.length - 1, 0);
+    return pools.reduce((sum, pool) => sum + (this.#queues.get(pool)?.waiting ?? 0), 0);
   }
 
   stop(): void {
@@ -92,30 +82,34 @@ export class Batcher {
   #queueOf(pool: Pool, key: string): Queue {
     let queues = this.#queues.get(pool);
     if (!queues) {
-      queues = new Map();
+      queues = new Queues(pool);
       this.#queues.set(pool, queues);
     }
-    let queue = queues.get(key);
-    if (!queue) {
-      queue = { pool, key, reads: new Denque() };
-      queues.set(key, queue);
-    }
-    return queue;
+    return queues.of(key);
   }
 
   readonly #depart = (queue: Queue): void => {
     if (queue.pool.role === 'slave') this.#forming.shift();
-    this.#claim(queue);
+    if (this.#gainsByWaiting(queue)) queue.afterLatest(BUDGET_MS, () => this.#claim(queue));
+    else this.#claim(queue);
   };
+
+  /** Short of processor time, few large batches get through sooner than many small ones. */
+  #gainsByWaiting({ reads }: Queue): boolean {
+    const { bestMs } = (reads.peekFront() as QueuedRead).profile;
+    return this.#load.busyShare > HOLD_BACK.busyShare && bestMs < HOLD_BACK.bestMs && reads.length < MAX_BATCH;
+  }
 
   /** The claim is the first read's, and so is its time limit. */
   #claim(queue: Queue): void {
-    const { pool, key, reads } = queue;
+    const { pool, reads } = queue;
     while (reads.peekFront()?.over) reads.shift();
     const first = reads.peekFront();
-    if (!first) return void this.#queues.get(pool)?.delete(key);
+    if (!first) return;
     const leftMs = first.since + this.#cluster.context.settings.poolTimeoutMs - performance.now();
-    this.#borrower.borrow(pool, first.route, { timeoutMs: Math.max(1, Math.ceil(leftMs)), forBatch: true }).then(
+    const options = { timeoutMs: Math.max(1, Math.ceil(leftMs)), forBatch: true };
+    // Never at once, since the caller may be about to send more.
+    Promise.resolve(this.#borrower.borrow(pool, first.route, options)).then(
       (lease) => this.#dispatch(queue, lease),
       (error) => this.#fail(queue, error),
     );
@@ -150,33 +144,28 @@ export class Batcher {
       }
     }
     if (reads.length === 0) lease.release();
-    else this.#send(lease, reads, queue.key);
+    else this.#send(lease, reads, queue);
     this.#claim(queue);
     this.#timer ??= setInterval(this.#tick, TICK_MS).unref();
   }
 
-  #send(lease: Lease, reads: QueuedRead[], key: string): void {
+  #send(lease: Lease, reads: QueuedRead[], queue: Queue): void {
     const guessing = lease.role === 'slave' && reads.some(({ route }) => route.freshness.speculative);
     const options = {
       mayPrepare: this.#schema.isCurrentOn(lease),
       positionRead: guessing && this.#speculation.doubts(lease) ? lease.connection.positionRead : undefined,
-      onEnd: (batch: Batch) => this.#finish(batch, key),
+      onEnd: () => {
+        this.#batches.remove(slot);
+        queue.noteAnswered(ticket);
+      },
     };
-    this.#lastShared = reads.length > 1 || this.#inFlight.has(key) ? key : undefined;
-    this.#inFlight.set(key, (this.#inFlight.get(key) ?? 0) + 1);
-    this.#batches.add(new Batch(this.#cluster.context, lease, reads, options));
-  }
-
-  #finish(batch: Batch, key: string): void {
-    const left = (this.#inFlight.get(key) as number) - 1;
-    this.#batches.delete(batch);
-    if (left > 0) this.#inFlight.set(key, left);
-    else this.#inFlight.delete(key);
+    const ticket = queue.noteSent(reads.length);
+    const slot = this.#batches.add(new Batch(this.#cluster.context, lease, reads, options));
   }
 
   readonly #tick = (): void => {
     if (this.#batches.size === 0) this.stop();
-    for (const batch of this.#batches) batch.tick();
+    for (const batch of this.#batches.values) batch.tick();
   };
 }
 

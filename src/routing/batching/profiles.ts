@@ -5,7 +5,6 @@ import type { Call } from '../call.js';
 import { Profile } from './profile.js';
 
 const MAX_PATTERNS = 1000;
-const LONGEST_WITH_A_PATTERN = 4096;
 
 /** The profile of each text that the parser still holds, and of the patterns that were seen last. */
 export class Profiles {
@@ -21,19 +20,19 @@ export class Profiles {
   of({ parsed, statement }: Pick<Call, 'parsed' | 'statement'>): Profile | undefined {
     const { read, mayWrite, callsFunction } = parsed.analysis;
     if (!read || mayWrite || !statement.preparable) return undefined;
-    let profile = this.#ofTexts.get(parsed);
+    let profile = parsed.cached ? this.#ofTexts.get(parsed) : undefined;
     if (!profile) {
       // A function of the user's may leave state in the transaction, which a batch would share.
       const alone = callsFunction || this.#context.settings.behindPooler;
-      profile = alone ? new Profile(false) : new Profile(true, this.#ofPattern(statement.text));
-      this.#ofTexts.set(parsed, profile);
+      profile = alone ? new Profile(false) : new Profile(true, this.#ofPattern(statement.text, parsed.pattern));
+      if (parsed.cached) this.#ofTexts.set(parsed, profile);
     }
     return profile;
   }
 
-  #ofPattern(text: string): Profile | undefined {
-    if (text.length > LONGEST_WITH_A_PATTERN) return undefined;
-    const pattern = patternOf(text, this.#context.driver.dialect.syntax);
+  #ofPattern(text: string, known: string | undefined): Profile | undefined {
+    const pattern = known ?? patternOf(text, this.#context.driver.dialect.syntax);
+    if (pattern === undefined) return undefined;
     let profile = this.#ofPatterns.get(pattern);
     if (!profile) {
       profile = new Profile(true);

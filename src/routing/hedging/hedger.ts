@@ -1,4 +1,5 @@
 import type { Lease, Server } from '../../cluster/server.js';
+import { Slots } from '../../slots.js';
 import type { Attempt } from '../attempt.js';
 import { Budget } from '../budget.js';
 import { chooseMaster, chooseSlave } from '../choice.js';
@@ -28,9 +29,7 @@ export class Hedger {
   readonly #stalls = new Stalls();
   readonly #budget = new Budget(BUDGET.atOnce);
   readonly #traffic = new WeakMap<Lease, { busySince: number; bytes: number; movedAt: number }>();
-  /** In slots that are used again. A finished read must not be kept, or its rows would outlive the young heap. */
-  readonly #reads: (WatchedRead | undefined)[] = [];
-  readonly #freeSlots: number[] = [];
+  readonly #reads = new Slots<WatchedRead>();
   #earnedAt = 0;
   #timer: NodeJS.Timeout | undefined;
 
@@ -41,16 +40,13 @@ export class Hedger {
 
   /** Gives the slot to pass to `unwatch`. */
   watch(read: WatchedRead): number {
-    const slot = this.#freeSlots.pop() ?? this.#reads.length;
-    this.#reads[slot] = read;
     this.#budget.earn(BUDGET.perRead);
     this.#timer ??= this.#positions.cluster.context.detached(() => setInterval(this.#tick, TICK_MS).unref());
-    return slot;
+    return this.#reads.add(read);
   }
 
   unwatch(slot: number): void {
-    this.#reads[slot] = undefined;
-    this.#freeSlots.push(slot);
+    this.#reads.remove(slot);
   }
 
   /** A hedge that wins by far has shown that the cluster is not overloaded, and gets its cost back. */
@@ -74,20 +70,18 @@ export class Hedger {
   /** Timers run before sockets are read, and the answers may be waiting in those. */
   readonly #tick = (): void => {
     const now = performance.now();
-    const isOld = (read?: WatchedRead): boolean => (read?.attempts[0]?.since ?? now) < now - TICK_MS * 2;
-    if (this.#reads.some(isOld)) setImmediate(this.#look, now);
-    if (this.#freeSlots.length < this.#reads.length) return;
-    this.#reads.length = this.#freeSlots.length = 0;
-    this.stop();
+    const isOld = ({ attempts }: WatchedRead): boolean => (attempts[0]?.since ?? now) < now - TICK_MS * 2;
+    if (this.#reads.values.some(isOld)) setImmediate(this.#look, now);
+    if (this.#reads.size === 0) this.stop();
   };
 
   readonly #look = (now: number): void => {
     const overdue = new Map<Server, WatchedAttempt[]>();
     this.#budget.earn(((now - this.#earnedAt) / 1000) * BUDGET.perSecond);
     this.#earnedAt = now;
-    for (const read of this.#reads) {
-      const attempt = read?.attempts.findLast(({ unanswered }) => unanswered);
-      if (!read || !attempt || attempt.since > now - TICK_MS * 2) continue;
+    for (const read of this.#reads.values) {
+      const attempt = read.attempts.findLast(({ unanswered }) => unanswered);
+      if (!attempt || attempt.since > now - TICK_MS * 2) continue;
       const { server, lease, since } = attempt;
       attempt.checkGuess?.();
       if (server.role === 'master' || (lease && (!read.route.isMovable(lease) || this.#isTransferring(lease, now))))

@@ -1,0 +1,93 @@
+import Denque from 'denque';
+import type { Pool } from '../../cluster/server.js';
+import type { QueuedRead } from './batch.js';
+
+/** Idle queues are dropped when a pool has this many more than were in use at the last count. */
+const SPARE_QUEUES = 256;
+
+/** The reads that wait for one pool with the same settings. While it has any, it has or is about to have one claim there. */
+export class Queue {
+  readonly pool: Pool;
+  readonly key: string;
+  readonly reads = new Denque<QueuedRead>();
+  #inFlight = 0;
+  #wasShared = false;
+  /** When its latest batch was sent. Undefined once that has been answered. */
+  #sentAt: number | undefined;
+  #held: { readonly timer: NodeJS.Timeout; readonly depart: () => void } | undefined;
+
+  constructor(pool: Pool, key: string) {
+    this.pool = pool;
+    this.key = key;
+  }
+
+  get idle(): boolean {
+    return this.#inFlight === 0 && this.reads.isEmpty();
+  }
+
+  /** Its reads have been coming in numbers. */
+  get crowded(): boolean {
+    return this.#wasShared || this.#inFlight > 0;
+  }
+
+  /** Calls `depart` once its latest batch has been answered, or has been out for `limitMs`. */
+  afterLatest(limitMs: number, depart: () => void): void {
+    const leftMs = this.#sentAt === undefined ? 0 : this.#sentAt + limitMs - performance.now();
+    if (leftMs <= 0) depart();
+    else this.#held = { timer: setTimeout(this.#letGo, Math.ceil(leftMs)), depart };
+  }
+
+  /** Gives the ticket to pass to `noteAnswered`. */
+  noteSent(reads: number): number {
+    this.#wasShared = reads > 1 || this.#inFlight > 0;
+    this.#inFlight++;
+    this.#sentAt = performance.now();
+    return this.#sentAt;
+  }
+
+  noteAnswered(ticket: number): void {
+    this.#inFlight--;
+    if (ticket !== this.#sentAt) return;
+    this.#sentAt = undefined;
+    this.#letGo();
+  }
+
+  readonly #letGo = (): void => {
+    const held = this.#held;
+    if (!held) return;
+    this.#held = undefined;
+    clearTimeout(held.timer);
+    held.depart();
+  };
+}
+
+/** One pool's queues. They outlive their reads, since a Map that keeps changing fills the old heap with its tables. */
+export class Queues {
+  readonly #pool: Pool;
+  readonly #byKey = new Map<string, Queue>();
+  #limit = SPARE_QUEUES;
+
+  constructor(pool: Pool) {
+    this.#pool = pool;
+  }
+
+  /** Less the claims, which the pool already counts. */
+  get waiting(): number {
+    return [...this.#byKey.values()].reduce((sum, { reads }) => sum + Math.max(0, reads.length - 1), 0);
+  }
+
+  of(key: string): Queue {
+    return this.#byKey.get(key) ?? this.#add(key);
+  }
+
+  #add(key: string): Queue {
+    const byKey = this.#byKey;
+    if (byKey.size >= this.#limit) {
+      for (const queue of byKey.values()) if (queue.idle) byKey.delete(queue.key);
+      this.#limit = byKey.size + SPARE_QUEUES;
+    }
+    const queue = new Queue(this.#pool, key);
+    byKey.set(key, queue);
+    return queue;
+  }
+}
