@@ -40,9 +40,29 @@ export interface Call {
   /** They are put on whichever connection runs it. */
   readonly settings: SessionSettings;
   /** It waits for a busy pool without a limit, as a driver's own pool would have it do. */
-  readonly patient?: boolean;
+  readonly patient: boolean;
   /** It may only run in a quick batch on a slave. Otherwise it fails with `NOT_BATCHED`, having done nothing. */
-  readonly batchOnly?: boolean;
+  readonly batchOnly: boolean;
+}
+
+/** The same call with another target. It is spelt out, since V8 is slow to spread an object that was made by spreading. */
+export function redirected(call: Call, target: Role, reason: RouteReason): Call {
+  const { parsed, statement, writes, pin, consistency, watermarks, deadline, own, settings, patient, batchOnly } = call;
+  return {
+    parsed,
+    statement,
+    writes,
+    target,
+    reason,
+    pin,
+    consistency,
+    watermarks,
+    deadline,
+    own,
+    settings,
+    patient,
+    batchOnly,
+  };
 }
 
 export const NOT_BATCHED = Symbol('not batched');

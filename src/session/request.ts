@@ -53,19 +53,25 @@ export function sendOn(
   });
 }
 
+/** Those that no parameter bears on. */
+const resolvedChanges = new WeakMap<StateChanges, StateChanges>();
+
 /** Fills in the settings that parameters name. Of the local ones only custom ones leave a trace: that they exist. */
 export function analyse(
-  { parsed, statement, changes: given }: SessionRequest,
+  { parsed, statement: { text, values }, changes: given }: SessionRequest,
   sql: SessionSql | undefined,
 ): AnalysedStatement {
   const { analysis } = parsed;
   const changes = given ? { ...parsed.changes, ...given } : parsed.changes;
-  if (changes.settings.length + changes.localSettings.length === 0) return { text: statement.text, analysis, changes };
+  if (changes.settings.length + changes.localSettings.length === 0) return { text, analysis, changes };
+  return { text, analysis, changes: resolvedChanges.get(changes) ?? resolveChanges(changes, values, sql) };
+}
 
-  const nameOf = (name: string): unknown => (name.startsWith('$') ? statement.values[Number(name.slice(1)) - 1] : name);
+function resolveChanges(changes: StateChanges, values: readonly unknown[], sql: SessionSql | undefined): StateChanges {
+  const isParameter = (name: string): boolean => name.startsWith('$');
   const resolve = (names: readonly string[]): string[] =>
     names
-      .map(nameOf)
+      .map((name) => (isParameter(name) ? values[Number(name.slice(1)) - 1] : name))
       .flatMap((name) => (typeof name === 'string' && /^[\w.$]+$/.test(name) ? [name.toLowerCase()] : []));
   const isCustom = (name: string): boolean => sql?.isCustom(name) === true;
   const settings = resolve(changes.settings);
@@ -76,5 +82,6 @@ export function analyse(
     onlyCustom: settings.every(isCustom),
     opaque: changes.opaque || settings.length < changes.settings.length,
   };
-  return { text: statement.text, analysis, changes: resolved };
+  if (![...changes.settings, ...changes.localSettings].some(isParameter)) resolvedChanges.set(changes, resolved);
+  return resolved;
 }

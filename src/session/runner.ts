@@ -1,7 +1,7 @@
 import { AttemptFailure } from '../cluster/attempt-failure.js';
 import type { Result } from '../drivers/driver.js';
 import { SplitPoolError } from '../errors.js';
-import type { Call } from '../routing/call.js';
+import { type Call, redirected } from '../routing/call.js';
 import type { HeldConnection } from '../routing/held-connection.js';
 import type { SessionSql } from '../sql/dialects/session-sql.js';
 import { RecentReads } from './recent-reads.js';
@@ -55,7 +55,7 @@ export class Runner<Client> {
     const before = this.#keeper.state;
     try {
       const reason = statement.analysis.control === 'begin' ? 'transaction' : 'read';
-      return await this.#runOnNew({ ...step, call: { ...call, target: 'slave', reason } });
+      return await this.#runOnNew({ request, statement, call: redirected(call, 'slave', reason) });
     } catch (error) {
       // A slave's login may lack a role or a database that the master's has.
       if (statement.changes.settings.length === 0 || this.#keeper.endedBy || call.deadline?.expired) throw error;
@@ -69,8 +69,7 @@ export class Runner<Client> {
   async runOnOwn(step: Step): Promise<Result> {
     const { request, statement, call } = step;
     const held = this.#keeper.connections.current;
-    if (!held)
-      return this.#runOnNew(call.target === 'master' ? step : { ...step, call: { ...call, target: 'master' } });
+    if (!held) return this.#runOnNew({ request, statement, call: redirected(call, 'master', call.reason) });
     if (this.#keeper.connections.slave && statement.analysis.takesNamedLock) {
       const advice = 'Begin the transaction without READ ONLY, or inside useMaster.';
       throw new SplitPoolError('UNSUPPORTED', `A lock that is taken on a slave would keep nobody out. ${advice}`);
@@ -82,7 +81,7 @@ export class Runner<Client> {
       const { lease } = held;
       if (lease.settings.current.key !== this.#keeper.state.settings.key)
         await lease.watch(lease.settings.change(this.#keeper.state.settings));
-      return await this.#send(held, { ...step, call: { ...call, target: 'master', reason } }, false);
+      return await this.#send(held, { request, statement, call: redirected(call, 'master', reason) }, false);
     } catch (error) {
       this.#keeper.checkForLoss(error as Error);
       throw error;

@@ -11,6 +11,7 @@ import {
   type AnalysedStatement,
   afterRelease,
   afterStatement,
+  changed,
   dependsOnConnection,
   isInDoubt,
   NEW_SESSION,
@@ -98,10 +99,10 @@ export class StateKeeper<Client> {
       } finally {
         dispatcher.workload.leave();
       }
-      this.#state = { ...this.#state, inTransaction: isOpen() };
+      this.#state = changed(this.#state, { inTransaction: isOpen() });
       await this.leaveSlave();
     } catch (error) {
-      this.#state = { ...this.#state, inTransaction: manualCommit };
+      this.#state = changed(this.#state, { inTransaction: manualCommit });
       held.connection.destroy(error as Error);
       this.checkForLoss(error as Error);
       this.connections.giveBack('slave', false);
@@ -134,7 +135,7 @@ export class StateKeeper<Client> {
     }
     this.connections.giveBack('slave', false);
     this.dropMaster();
-    this.#state = { ...NEW_SESSION, settings };
+    this.#state = changed(NEW_SESSION, { settings });
   }
 
   end(reason: Error, interrupt: boolean): void {
@@ -151,7 +152,7 @@ export class StateKeeper<Client> {
     let clean = false;
     try {
       if (this.#state.settingsInDoubt.length > 0) {
-        const next = await review({ ...this.#state, holdsInDoubt: false }, slave.lease, this.#sql);
+        const next = await review(changed(this.#state, { holdsInDoubt: false }), slave.lease, this.#sql);
         if (next.holds.length > this.#state.holds.length) {
           throw new SplitPoolError(
             'UNSUPPORTED',
@@ -179,7 +180,7 @@ export class StateKeeper<Client> {
     const { master, slave } = this.connections;
     const { inTransaction } = this.#state;
     const masterNeeded = dependsOnConnection(
-      slave ? { ...this.#state, inTransaction: false, settingsInDoubt: [] } : this.#state,
+      slave ? changed(this.#state, { inTransaction: false, settingsInDoubt: [] }) : this.#state,
     );
     if (slave?.connection.closed && inTransaction) this.lose(transactionAborted(slave.server, cause));
     else if (master?.connection.closed && masterNeeded) {

@@ -89,10 +89,8 @@ export function dependsOnConnection(state: SessionState): boolean {
 export function afterStatement(state: SessionState, statement: AnalysedStatement, outcome: Outcome): SessionState {
   const { inTransaction, on, result } = outcome;
   const connection = on === 'master' && state.connection === 'none' ? 'borrowed' : state.connection;
-  let next =
-    connection === state.connection && inTransaction === state.inTransaction
-      ? state
-      : { ...state, connection, inTransaction };
+  const same = connection === state.connection && inTransaction === state.inTransaction;
+  let next = same ? state : changed(state, { connection, inTransaction });
   if (result === 'rejected') return next;
   // The server undoes a setting with the transaction or savepoint that made it, and only it knows which those were.
   next = withSettings(next, statement, result === 'succeeded', state.inTransaction || inTransaction);
@@ -107,24 +105,39 @@ export function afterReview(state: SessionState, findings: Findings): SessionSta
     holds = holds.filter((hold) => hold !== `setting ${name}`);
     if (statement === undefined) holds = [...holds, `setting ${name}`];
   }
-  return { ...state, settings, holds, holdsInDoubt: false, settingsInDoubt: [] };
+  return changed(state, { settings, holds, holdsInDoubt: false, settingsInDoubt: [] });
 }
 
 /** The state must not be in a transaction. A connection that is only borrowed, and carries nothing, goes back. */
 export function afterRelease(state: SessionState): SessionState {
   if (state.connection === 'none') return state;
-  const released = { ...state, bound: false, holdsAreNew: false };
+  const released = changed(state, { bound: false, holdsAreNew: false });
   return state.connection === 'borrowed' && !dependsOnConnection(released) ? withoutConnection(released) : released;
 }
 
 /** Only its settings outlive its connection. */
 export function withoutConnection({ settings }: SessionState): SessionState {
-  return { ...NEW_SESSION, settings };
+  return changed(NEW_SESSION, { settings });
 }
 
 /** State that cannot be described keeps the session on its connection for good. */
 export function pinned(state: SessionState): SessionState {
-  return { ...state, connection: 'private', holds: [...state.holds.filter((hold) => hold !== 'setting'), 'setting'] };
+  const holds = [...state.holds.filter((hold) => hold !== 'setting'), 'setting' as const];
+  return changed(state, { connection: 'private', holds });
+}
+
+/** As `{ ...state, ...changes }`, which V8 is slow at where the state was itself made so. */
+export function changed(state: SessionState, changes: Partial<SessionState>): SessionState {
+  return {
+    connection: changes.connection ?? state.connection,
+    inTransaction: changes.inTransaction ?? state.inTransaction,
+    bound: changes.bound ?? state.bound,
+    holds: changes.holds ?? state.holds,
+    holdsInDoubt: changes.holdsInDoubt ?? state.holdsInDoubt,
+    holdsAreNew: changes.holdsAreNew ?? state.holdsAreNew,
+    settings: changes.settings ?? state.settings,
+    settingsInDoubt: changes.settingsInDoubt ?? state.settingsInDoubt,
+  };
 }
 
 function withSettings(
@@ -136,7 +149,7 @@ function withSettings(
   const { text, analysis, changes } = statement;
   const [name] = changes.settings;
   if (name !== undefined && changes.constant && !transactional) {
-    return succeeded ? { ...state, settings: state.settings.with(name, text) } : state;
+    return succeeded ? changed(state, { settings: state.settings.with(name, text) }) : state;
   }
   const unseen = changes.resets !== undefined || analysis.hidesState || changes.opaque;
   if (!unseen && name === undefined && changes.localSettings.length === 0) return state;
@@ -151,7 +164,7 @@ function withSettings(
     ...changes.settings,
   ];
   // The order in which they were last made is the one in which to make them again.
-  return { ...state, settingsInDoubt: names.filter((one, at) => names.lastIndexOf(one) === at) };
+  return changed(state, { settingsInDoubt: names.filter((one, at) => names.lastIndexOf(one) === at) });
 }
 
 function withHolds(state: SessionState, { analysis, changes }: AnalysedStatement, succeeded: boolean): SessionState {
@@ -168,13 +181,12 @@ function withHolds(state: SessionState, { analysis, changes }: AnalysedStatement
     const count = holds.filter((other) => other === hold).length;
     if (count < (hold === 'lock' ? MAX_LOCKS : 1)) holds.push(hold);
   }
-  return {
-    ...state,
+  return changed(state, {
     // Holds that are counted from the text may be miscounted. A reset also undoes what `afterOpen` did.
     connection: hidden || resets || made.length > 0 ? 'private' : state.connection,
     bound: hidden || analysis.binds || (state.bound && resets !== 'all'),
     holds,
     holdsInDoubt: state.holdsInDoubt || inDoubt,
     holdsAreNew: state.holdsAreNew || made.length > 0 || (inDoubt && analysis.makesState),
-  };
+  });
 }

@@ -9,7 +9,7 @@ import type { Observation, Probed } from './probed.js';
 export async function observe(connection: Connection): Promise<Observation> {
   const askedAt = performance.now();
   const report = await connection.inspect();
-  return { ...report, askedAt, latencyMs: performance.now() - askedAt };
+  return { askedAt, latencyMs: performance.now() - askedAt, ...report };
 }
 
 /** The connection that a monitor keeps, and its replacement. */

@@ -31,17 +31,19 @@ const LONG_RECORD = 65_536n;
 
 export function toReport(row: TextRow): Report {
   const primary = row.standby === 'false';
-  const role = { instance: row.instance ?? '', primary, writable: primary && row.read_only === 'off' };
+  const instance = row.instance ?? '';
+  const writable = primary && row.read_only === 'off';
   const lineage = row.system;
   const [head = '', lsn, insert, pageSize, segmentSize, commits = ''] = row.wal?.split(' ') ?? [];
-  if (!lineage || !lsn) return role;
+  if (!lineage || !lsn) return { instance, primary, writable };
 
   if (!insert || !pageSize || !segmentSize) {
     const replayed = parseLsn(lsn);
     const applied = upTo(`${lineage}/${head}`, replayed);
     // A commit from the future shows only how far the two clocks are apart.
     const replayAgeMs = row.replay_age ? Math.abs(Number(row.replay_age)) * 1000 : undefined;
-    return { ...role, lineage, timeline: Number(head), applied, progress: upTo(lineage, replayed), replayAgeMs };
+    const progress = upTo(lineage, replayed);
+    return { instance, primary, writable, lineage, timeline: Number(head), applied, progress, replayAgeMs };
   }
   const timeline = Number.parseInt(head.slice(0, 8), 16);
   // The insert position, since with synchronous_commit off a commit is acknowledged before it is flushed.
@@ -50,7 +52,8 @@ export function toReport(row: TextRow): Report {
   const written = upTo(`${lineage}/${timeline}`, end);
   const unflushed =
     end > parseLsn(lsn) ? { flushed: upTo(`${lineage}/${timeline}`, sent), commits, compareCommits } : undefined;
-  return { ...role, lineage, timeline, written, unflushed, applied: written, progress: upTo(lineage, sent) };
+  const progress = upTo(lineage, sent);
+  return { instance, primary, writable, lineage, timeline, written, unflushed, applied: written, progress };
 }
 
 /** At the start of a page the insert position lies past the header, where an idle standby never arrives. */

@@ -20,7 +20,7 @@ const MAX_FORMING = 4;
 /** The server time that a read may have to wait behind others. */
 const BUDGET_MS = 4;
 /** A process that is this busy holds back a batch of reads that can be answered this soon, until the one ahead is. */
-const HOLD_BACK = { busyShare: 0.5, bestMs: 1 };
+const HOLD_BACK = { busyShare: 0.4, bestMs: 1 };
 
 /** Sends the quick reads of one moment as one batch on one connection, which saves a system call and a wake-up for each. */
 export class Batcher {
@@ -31,6 +31,8 @@ export class Batcher {
   readonly #queues = new WeakMap<Pool, Queues>();
   /** The slaves' queues that go out at the end of this turn of the event loop. */
   readonly #forming: Queue[] = [];
+  /** Those that wait for the batch ahead of them to be answered, or for the next tick. */
+  readonly #heldBack: Queue[] = [];
   readonly #batches = new Slots<Batch>();
   readonly #load = new Load();
   #timer: NodeJS.Timeout | undefined;
@@ -90,7 +92,7 @@ export class Batcher {
 
   readonly #depart = (queue: Queue): void => {
     if (queue.pool.role === 'slave') this.#forming.shift();
-    if (this.#gainsByWaiting(queue)) queue.afterLatest(BUDGET_MS, () => this.#claim(queue));
+    if (!queue.latestAnswered && this.#gainsByWaiting(queue)) this.#heldBack.push(queue);
     else this.#claim(queue);
   };
 
@@ -156,14 +158,17 @@ export class Batcher {
       positionRead: guessing && this.#speculation.doubts(lease) ? lease.connection.positionRead : undefined,
       onEnd: () => {
         this.#batches.remove(slot);
-        queue.noteAnswered(ticket);
+        queue.noteAnswered(number);
+        const at = queue.latestAnswered ? this.#heldBack.indexOf(queue) : -1;
+        if (at >= 0) this.#claim(this.#heldBack.splice(at, 1)[0] as Queue);
       },
     };
-    const ticket = queue.noteSent(reads.length);
+    const number = queue.noteSent(reads.length);
     const slot = this.#batches.add(new Batch(this.#cluster.context, lease, reads, options));
   }
 
   readonly #tick = (): void => {
+    for (const queue of this.#heldBack.splice(0)) this.#claim(queue);
     if (this.#batches.size === 0) this.stop();
     for (const batch of this.#batches.values) batch.tick();
   };

@@ -12,9 +12,8 @@ export class Queue {
   readonly reads = new Denque<QueuedRead>();
   #inFlight = 0;
   #wasShared = false;
-  /** When its latest batch was sent. Undefined once that has been answered. */
-  #sentAt: number | undefined;
-  #held: { readonly timer: NodeJS.Timeout; readonly depart: () => void } | undefined;
+  #sent = 0;
+  #latestAnswered = true;
 
   constructor(pool: Pool, key: string) {
     this.pool = pool;
@@ -30,35 +29,22 @@ export class Queue {
     return this.#wasShared || this.#inFlight > 0;
   }
 
-  /** Calls `depart` once its latest batch has been answered, or has been out for `limitMs`. */
-  afterLatest(limitMs: number, depart: () => void): void {
-    const leftMs = this.#sentAt === undefined ? 0 : this.#sentAt + limitMs - performance.now();
-    if (leftMs <= 0) depart();
-    else this.#held = { timer: setTimeout(this.#letGo, Math.ceil(leftMs)), depart };
+  get latestAnswered(): boolean {
+    return this.#latestAnswered;
   }
 
-  /** Gives the ticket to pass to `noteAnswered`. */
+  /** Gives the batch's number, to pass to `noteAnswered`. */
   noteSent(reads: number): number {
     this.#wasShared = reads > 1 || this.#inFlight > 0;
     this.#inFlight++;
-    this.#sentAt = performance.now();
-    return this.#sentAt;
+    this.#latestAnswered = false;
+    return ++this.#sent;
   }
 
-  noteAnswered(ticket: number): void {
+  noteAnswered(batch: number): void {
     this.#inFlight--;
-    if (ticket !== this.#sentAt) return;
-    this.#sentAt = undefined;
-    this.#letGo();
+    this.#latestAnswered ||= batch === this.#sent;
   }
-
-  readonly #letGo = (): void => {
-    const held = this.#held;
-    if (!held) return;
-    this.#held = undefined;
-    clearTimeout(held.timer);
-    held.depart();
-  };
 }
 
 /** One pool's queues. They outlive their reads, since a Map that keeps changing fills the old heap with its tables. */
