@@ -9,6 +9,7 @@ import { Borrower } from './borrower.js';
 import type { Call } from './call.js';
 import { CatalogueReader } from './catalogue-reader.js';
 import { within } from './deadline.js';
+import { Deliveries } from './deliveries.js';
 import { type Caller, Execution, type Use } from './execution.js';
 import { Positions } from './freshness/freshness.js';
 import { WriteRecorder } from './freshness/write-recorder.js';
@@ -46,11 +47,14 @@ export class Router {
     this.#ejections = new Ejections(cluster);
     this.#hedger = new Hedger(this.#positions, this.#ejections);
     this.#batcher = new Batcher(this.#positions, borrower, schema);
+    const deliveries = new Deliveries();
     this.#raceHost = {
       hedger: this.#hedger,
       startAlone: (attempt) => void runAlone(this.#services, attempt),
       timed: (attempt, serverMs) => this.#noteTime(attempt, serverMs),
       guessedWrong: () => this.#positions.speculation.noteWasted(),
+      deliver: (execution, result) =>
+        this.#batcher.scattered ? deliveries.add(execution, result) : execution.succeed(result),
     };
     this.catalogue = new CatalogueReader(cluster, schema);
   }

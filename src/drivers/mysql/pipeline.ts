@@ -31,9 +31,9 @@ export class Pipeline {
   }
 
   start(reads: readonly PipelinedRead[]): void {
-    const socket = this.#host.client.stream;
     this.#left = reads.length;
-    socket.cork();
+    const socket = reads.length > 1 ? this.#host.client.stream : undefined;
+    socket?.cork();
     reads.forEach(({ statement, keepPrepared }, index) => {
       const settle: Settle = (error, result) => this.#settle(index, error, result);
       const isOneOff = !keepPrepared && !statement.native && !statement.rowsAsArrays;
@@ -41,7 +41,7 @@ export class Pipeline {
       else this.#send(statement, settle);
     });
     // mysql2 writes all but the first in a tick that it has just queued.
-    process.nextTick(() => socket.uncork());
+    if (socket) process.nextTick(() => socket.uncork());
   }
 
   #send(statement: Statement, settle: Settle): void {

@@ -19,7 +19,7 @@ export class VirtualClient extends PgClient {
   readonly #connectTimeoutMs: number | undefined;
   #begun: PooledSession<Sender> | undefined;
   /** The callbacks that are still owed an answer. */
-  readonly #pending = new Set<Callback>();
+  readonly #pending: Callback[] = [];
   #retired = false;
 
   /** `backendOf` is first called when the client is used. */
@@ -160,9 +160,12 @@ export class VirtualClient extends PgClient {
   /** Calls back once, and outside any promise, so that what the callback throws is an uncaught exception. */
   #owe(callback: Callback): Callback {
     const answer: Callback = (error, result) => {
-      if (this.#pending.delete(answer)) process.nextTick(this.#deliver, callback, error, result);
+      const at = this.#pending.indexOf(answer);
+      if (at === 0) this.#pending.shift();
+      else if (at > 0) this.#pending.splice(at, 1);
+      if (at >= 0) process.nextTick(this.#deliver, callback, error, result);
     };
-    this.#pending.add(answer);
+    this.#pending.push(answer);
     return answer;
   }
 
@@ -170,7 +173,7 @@ export class VirtualClient extends PgClient {
     const connected = this._connected;
     if (error) callback(error);
     else callback(null, result);
-    if (connected && this.#pending.size === 0) this.emit('drain');
+    if (connected && this.#pending.length === 0) this.emit('drain');
   };
 
   #promise(start: (callback: Callback) => void): Promise<unknown> {
@@ -181,7 +184,7 @@ export class VirtualClient extends PgClient {
 
   #abandon(reason: Error): void {
     this.#begun?.destroy(reason);
-    for (const answer of this.#pending) answer(reason);
+    for (const answer of [...this.#pending]) answer(reason);
   }
 
   /** Unlike pg's client, one that has no listener does not take the process down. Its next statement fails. */

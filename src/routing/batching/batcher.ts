@@ -44,6 +44,11 @@ export class Batcher {
     this.#speculation = speculation;
   }
 
+  /** Many batches are out, as when each session has settings of its own. */
+  get scattered(): boolean {
+    return this.#batches.size > 2;
+  }
+
   /** Spread over many slaves, batches would be too small to pay. A read that could go anywhere joins one instead. */
   gather(chosen: Destination, route: Route): Destination {
     const forming = this.#forming;
