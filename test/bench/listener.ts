@@ -7,7 +7,9 @@ import { SLAVE_ANSWERS, serversOf, sumOf } from '../listener/support.js';
 import { COPY_DONE, copyData, query, Wire } from '../listener/wire.js';
 import { debianPackages, run } from '../support/install.js';
 
-const ROUNDS = Number(process.env.ROUNDS ?? 5);
+const ROUNDS = Number(process.env.ROUNDS ?? 9);
+/** Node's compiler needs this many to settle. Every rival gets them. */
+const WARM_UP_ROUNDS = 4;
 const SECONDS = 2;
 const IDLE_CLIENTS = 5000;
 const GIGABYTE = 2 ** 30;
@@ -17,17 +19,17 @@ const megabytes = (bytes) => `${(bytes / 1e6).toFixed(0)} MB`;
 const memoryOf = ({ pid }, field = 'VmRSS') =>
   1024 * Number(new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1]);
 const pgbench = ({ url }, flags, seconds) => run('.', 'pgbench', ['-n', `-T${seconds}`, ...flags.split(' '), url]);
-const rateOf = async (...args) => Number(/tps = ([\d.]+)/.exec(await pgbench(...args))[1]);
+/** A cold proxy may take all the time to let its clients in. */
+const rateOf = async (...args) => Number(/tps = ([\d.]+)/.exec(await pgbench(...args))?.[1] ?? 0);
 
 /** The rivals take turns, and each round gives one ratio. */
 async function compare(title, flags, ours, rival) {
-  for (const proxy of [...Object.values(ours), ...Object.values(rival)]) await pgbench(proxy, flags, SECONDS);
   const rounds = [];
-  for (let round = 0; round < ROUNDS; round++) {
+  for (let round = -WARM_UP_ROUNDS; round < ROUNDS; round++) {
     const rates = {};
     for (const [name, proxy] of Object.entries({ ...rival, ...ours }))
       rates[name] = await rateOf(proxy, flags, SECONDS);
-    rounds.push(rates);
+    if (round >= 0) rounds.push(rates);
   }
   const [other] = Object.keys(rival);
   const rate = (name) => median(rounds.map((rates) => rates[name])).toFixed(0);

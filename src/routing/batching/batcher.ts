@@ -31,10 +31,11 @@ export class Batcher {
   readonly #queues = new WeakMap<Pool, Queues>();
   /** The slaves' queues that go out at the end of this turn of the event loop. */
   readonly #forming: Queue[] = [];
-  /** Those that wait for the batch ahead of them to be answered, or for the next tick. */
+  /** Those that wait for the batch ahead of them to be answered, for a tick or two at most. */
   readonly #heldBack: Queue[] = [];
   readonly #batches = new Slots<Batch>();
   readonly #load = new Load();
+  #latestWasLone = false;
   #timer: NodeJS.Timeout | undefined;
 
   constructor({ cluster, speculation }: Positions, borrower: Borrower, schema: SchemaChanges) {
@@ -44,9 +45,9 @@ export class Batcher {
     this.#speculation = speculation;
   }
 
-  /** Many batches are out, as when each session has settings of its own. */
+  /** Many reads are out that share no batch, as when each session has settings of its own. */
   get scattered(): boolean {
-    return this.#batches.size > 2;
+    return this.#latestWasLone && this.#batches.size > 2;
   }
 
   /** Spread over many slaves, batches would be too small to pay. A read that could go anywhere joins one instead. */
@@ -107,6 +108,13 @@ export class Batcher {
     return this.#load.busyShare > HOLD_BACK.busyShare && bestMs < HOLD_BACK.bestMs && reads.length < MAX_BATCH;
   }
 
+  #letGo(queue: Queue): void {
+    const at = this.#heldBack.indexOf(queue);
+    if (at === -1) return;
+    this.#heldBack.splice(at, 1);
+    setImmediate(() => this.#claim(queue));
+  }
+
   /** The claim is the first read's, and so is its time limit. */
   #claim(queue: Queue): void {
     const { pool, reads } = queue;
@@ -164,16 +172,18 @@ export class Batcher {
       onEnd: () => {
         this.#batches.remove(slot);
         queue.noteAnswered(number);
-        const at = queue.latestAnswered ? this.#heldBack.indexOf(queue) : -1;
-        if (at >= 0) this.#claim(this.#heldBack.splice(at, 1)[0] as Queue);
+        if (queue.latestAnswered) this.#letGo(queue);
       },
     };
+    this.#latestWasLone = reads.length === 1;
     const number = queue.noteSent(reads.length);
     const slot = this.#batches.add(new Batch(this.#cluster.context, lease, reads, options));
   }
 
   readonly #tick = (): void => {
-    for (const queue of this.#heldBack.splice(0)) this.#claim(queue);
+    const overdue = performance.now() - TICK_MS;
+    for (const queue of this.#heldBack.filter(({ reads }) => (reads.peekFront() as QueuedRead).since < overdue))
+      this.#letGo(queue);
     if (this.#batches.size === 0) this.stop();
     for (const batch of this.#batches.values) batch.tick();
   };
