@@ -34,6 +34,12 @@ export function withCallersStack(error: unknown): unknown {
   return error;
 }
 
+/** Empty if it has none. */
+export function codeOf(error: unknown): string {
+  const code = (error as { code?: unknown } | null | undefined)?.code;
+  return typeof code === 'string' ? code : '';
+}
+
 export function messageOf(error: unknown): string {
   // A refused connection to a host with several addresses is an AggregateError with no message.
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);

@@ -1,11 +1,12 @@
-import type { Socket } from 'node:net';
+import { Socket } from 'node:net';
 
 /**
  * Has a flowing socket emit each chunk as it is read. The stream would do the same, and then queue a tick to read on,
- * which a socket does by itself. For small messages that tick costs a tenth of all our time.
+ * which a socket does by itself. With small messages that is a twentieth of all our time.
  */
 export function emitDataDirectly(socket: Socket): void {
-  socket.push = push;
+  // A user's own stream, such as a tunnel, does need to be asked for more.
+  if (socket._read === Socket.prototype._read) socket.push = push;
 }
 
 function push(this: Socket, chunk: Buffer | null, encoding?: BufferEncoding): boolean {

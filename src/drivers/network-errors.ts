@@ -1,3 +1,5 @@
+import { codeOf } from '../errors.js';
+
 /** Local trouble, such as EMFILE or a failing resolver, is left out: it says nothing about the server. */
 const UNREACHABLE = new Set([
   'ECONNREFUSED',
@@ -11,11 +13,6 @@ const UNREACHABLE = new Set([
   'ENOTFOUND',
   'ENOENT',
 ]);
-
-export function codeOf(error: unknown): string {
-  const code = (error as { code?: unknown } | null | undefined)?.code;
-  return typeof code === 'string' ? code : '';
-}
 
 export function isNetworkError(error: unknown): boolean {
   return UNREACHABLE.has(codeOf(error));

@@ -1,10 +1,6 @@
 import { checkOptions, isObject, MAX_TIMER_MS } from '../manager/config/checks.js';
-import type {
-  ConnectionManagerOptions,
-  ServerEntry,
-  ServerFields,
-  SharedServerOptions,
-} from '../manager/config/options.js';
+import type { ConnectionManagerOptions, ServerEntry, SharedServerOptions } from '../manager/config/options.js';
+import { fieldsOf } from '../manager/config/servers.js';
 import { OPTIONS } from '../manager/config/settings.js';
 import { type ParsedUrl, parseUrl, withDatabase } from '../manager/config/url.js';
 import type { ServerLists } from '../manager/server-lists.js';
@@ -116,9 +112,8 @@ function completeAll(
 ): ConnectionManagerOptions['masters'] {
   if (!Array.isArray(servers)) return servers;
   return servers.map((given: ServerEntry, index) => {
-    const { dsn, ...fields }: ServerFields = typeof given === 'string' ? { url: given } : (given ?? {});
-    const server = { ...fields, url: fields.url ?? dsn };
-    if (typeof server.url !== 'string' || (dsn !== undefined && fields.url !== undefined)) return given;
+    const server = fieldsOf(given ?? {});
+    if (typeof server.url !== 'string' || server.dsn !== undefined) return given;
     const { login } = parseUrl(server.url, `${list}[${index}]`);
     const username = server.username ?? login.username ?? shared?.username ?? driver.username;
     return {

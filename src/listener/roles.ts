@@ -1,6 +1,7 @@
 import { userInfo } from 'node:os';
 import { invalid } from '../manager/config/checks.js';
-import type { ConnectionManagerOptions, ServerEntry, ServerFields, ServerOptions } from '../manager/config/options.js';
+import type { ConnectionManagerOptions, ServerEntry, ServerOptions } from '../manager/config/options.js';
+import { fieldsOf } from '../manager/config/servers.js';
 import { resolveSettings } from '../manager/config/settings.js';
 import { withDatabase } from '../manager/config/url.js';
 import { type ListenerOptions, managerOptionsOf, usersOf } from './options.js';
@@ -42,7 +43,7 @@ export function rolesOf(given: ListenerOptions): Role[] {
     if (earlier && earlier.password !== role.password)
       throw invalid(`The user "${role.username}" of the database "${role.database}" is given with two passwords.`);
     const actAs = (server: ServerEntry, index: number): ServerOptions => {
-      const { dsn, url = dsn as string, ...own }: ServerFields = typeof server === 'string' ? { url: server } : server;
+      const { url = '', ...own } = fieldsOf(server);
       const login = logins[index];
       const keeps = user === master && login?.username === username;
       return {

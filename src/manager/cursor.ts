@@ -1,6 +1,5 @@
 import type { Cursor } from '../drivers/driver.js';
 import { withCallersStack } from '../errors.js';
-import type { Call } from '../routing/call.js';
 import type { Deadline } from '../routing/deadline.js';
 import type { HeldConnection } from '../routing/held-connection.js';
 import type { Binding, Dispatcher, Request } from './dispatcher.js';
@@ -10,10 +9,10 @@ import { RowFetcher } from './row-fetcher.js';
 /** A cursor's deadline applies to each fetch, since the time between fetches is its reader's. */
 export async function openCursor(dispatcher: Dispatcher, request: Request, binding: Binding): Promise<Cursor> {
   const { ambient, workload, router } = dispatcher;
-  if (request.jsonComparisons) await dispatcher.checkColumns(request, binding);
   const scope = ambient.current;
   const level = dispatcher.levelOf(binding, scope);
   level?.checkOpen();
+  if (request.jsonComparisons && !level) await dispatcher.checkColumns(request, binding);
   const job = level?.job ?? workload.start(scope.job, false);
   const step = async <T>(fn: (deadline: Deadline | undefined) => Promise<T>): Promise<T> => {
     level?.checkOpen();
@@ -29,10 +28,12 @@ export async function openCursor(dispatcher: Dispatcher, request: Request, bindi
       workload.leave();
     }
   };
-  const callOf = (deadline: Deadline | undefined): Call => dispatcher.callOf(request, binding, scope, level, deadline);
 
   if (level) {
-    const fetcher = await step((deadline) => level.openCursor(callOf(deadline)));
+    const fetcher = await step((deadline) => {
+      const call = dispatcher.callOf(request, binding, scope, level, deadline);
+      return level.openCursor(call, dispatcher.columnCheckOf(request, call));
+    });
     const close = (): Promise<void> => level.transaction.closeCursor(fetcher);
     return closingOnError({ read: (count) => step((deadline) => level.readCursor(fetcher, count, deadline)), close });
   }

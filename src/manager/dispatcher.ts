@@ -15,7 +15,7 @@ import { type ParsedSql, SqlParser } from '../sql/sql-parser.js';
 import { BOOLEAN, type Check, checkOptions, milliseconds, oneOf } from './config/checks.js';
 import type { Settings } from './config/settings.js';
 import { Ambient, type Scope } from './scope.js';
-import type { Level, LevelHost } from './transactions/level.js';
+import type { Level, LevelHost, Prelude } from './transactions/level.js';
 import { type Job, Workload } from './workload.js';
 
 /** A statement as its caller gave it. */
@@ -76,10 +76,24 @@ export class Dispatcher implements LevelHost {
     return { parsed, statement, execute, options, jsonComparisons };
   }
 
-  /** For a request that has `jsonComparisons`. */
-  checkColumns({ statement: { text }, jsonComparisons, options }: Request, binding: Binding): Promise<void> {
+  /** For a request that has `jsonComparisons`, outside a transaction. */
+  checkColumns(request: Request, binding: Binding): Promise<void> {
+    return this.#checkColumns(request, (lookUp) => this.run(lookUp, binding));
+  }
+
+  /** The same inside one, to be done in the statement's own turn. Undefined if the request has none. */
+  columnCheckOf(request: Request, call: Call): Prelude | undefined {
+    if (!request.jsonComparisons) return undefined;
+    return (held) =>
+      this.#checkColumns(request, ({ parsed, statement }) => held.run({ ...call, parsed, statement, writes: false }));
+  }
+
+  #checkColumns(
+    { statement: { text }, jsonComparisons, options }: Request,
+    run: (lookUp: Request) => Promise<Result>,
+  ): Promise<void> {
     return checkJsonComparisons({ text, jsonComparisons }, this.dialect, async (sql, params) => {
-      return (await this.run(this.request(sql, params, false, options), binding)).rows;
+      return (await run(this.request(sql, params, false, options))).rows;
     });
   }
 
@@ -98,10 +112,10 @@ export class Dispatcher implements LevelHost {
     let deadline: Deadline | undefined;
     try {
       deadline = this.deadlineOf(request);
-      if (request.jsonComparisons) await this.checkColumns(request, binding);
+      if (request.jsonComparisons && !level) await this.checkColumns(request, binding);
       const judging = level ? undefined : this.judge(request, deadline);
       const call = this.callOf(judging ? await judging : request, binding, scope, level, deadline);
-      return await (level ? level.run(call) : this.router.run(call));
+      return await (level ? level.run(call, this.columnCheckOf(request, call)) : this.router.run(call));
     } catch (error) {
       throw error === request.options?.signal?.reason ? error : withCallersStack(error);
     } finally {

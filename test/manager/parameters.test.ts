@@ -1,3 +1,6 @@
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import mysql from 'mysql2';
 import pg from 'pg';
 import t from 'tap';
@@ -98,15 +101,20 @@ t.test('a captured value is read by each driver as the original was at the call'
 });
 
 async function open(t, engine) {
-  if (engine !== 'sqlite') return managerFor(t, await clusterFor(t, engine, { slaves: 0 }));
-  const db = new ConnectionManager({ masters: ['sqlite::memory:'] });
-  t.teardown(() => db.close());
-  return db;
+  if (engine !== 'sqlite') {
+    const cluster = await clusterFor(t, engine, { slaves: 0 });
+    return { db: managerFor(t, cluster), url: cluster.master.url };
+  }
+  const folder = mkdtempSync(join(tmpdir(), 'splitpool-'));
+  const url = `sqlite:${join(folder, 'main.db')}`;
+  const db = new ConnectionManager({ masters: [url] });
+  t.teardown(() => db.close().then(() => rmSync(folder, { recursive: true })));
+  return { db, url };
 }
 
 for (const engine of ['sqlite', ...CHOSEN_ENGINES]) {
   t.test(engine, async (t) => {
-    const db = await open(t, engine);
+    const { db, url } = await open(t, engine);
     const postgres = engine === 'postgres';
     const isMysql = !postgres && engine !== 'sqlite';
     const column = async (sql, params) => (await db.query(sql, params)).map((row) => Object.values(row)[0]);
@@ -262,6 +270,28 @@ for (const engine of ['sqlite', ...CHOSEN_ENGINES]) {
         MISMATCH,
         'in a cursor too',
       );
+    });
+
+    t.test('a statement that compares a document keeps its place in line', { skip: old }, async (t) => {
+      await db.execute('CREATE TABLE drafts (id int, body json)');
+      await db.execute('INSERT INTO drafts VALUES (1, ?)', [[1]]);
+      const find = ['SELECT id FROM drafts WHERE body = ?', [[1]]];
+      const move = 'UPDATE drafts SET id = id + 1';
+      const [rows] = await db.transaction((tx) => Promise.all([tx.query(...find), tx.execute(move)]));
+      t.strictSame(rows, [{ id: 1 }], 'in a transaction');
+
+      let seen;
+      const afterOpen = async (connection) => {
+        const queries = [
+          connection.query(...find).then(() => 'first'),
+          connection.query('SELECT 1').then(() => 'second'),
+        ];
+        seen = await Promise.race(queries);
+        await Promise.all(queries);
+      };
+      await using other = new ConnectionManager({ masters: [url], afterOpen });
+      await other.master.query('SELECT 1');
+      t.equal(seen, 'first', 'in afterOpen');
     });
 
     t.test('JSON is still a value', async (t) => {

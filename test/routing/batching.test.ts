@@ -1,7 +1,9 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import t from 'tap';
 import { startPgBouncer } from '../../deploy/local/index.js';
 import { dispatcherOf } from '../../src/manager/connection-manager.js';
+import { Queues } from '../../src/routing/batching/queue.js';
 import { Stopwatch } from '../../src/routing/batching/stopwatch.js';
 import { CHOSEN_ENGINES, clusterFor, relayFor, stoppedAfter } from '../support/cluster.js';
 import {
@@ -35,6 +37,17 @@ t.test("our own event loop's work is not counted in full against a read", async 
   while (performance.now() < startedAt + 20);
   const counted = stopwatch.lap(0);
   t.ok(counted > 0 && counted <= (performance.now() - startedAt) / 4);
+});
+
+t.test('the queues of settings that have gone out of use are dropped, and no other', async (t) => {
+  const queues = new Queues(undefined);
+  const [idle, waiting, inFlight] = ['idle', 'waiting', 'in flight'].map((key) => queues.of(key));
+  waiting.reads.push('a read');
+  inFlight.noteSent(1);
+  for (const tenant of range(1000)) queues.of(`tenant ${tenant}`);
+  t.not(queues.of('idle'), idle);
+  t.equal(queues.of('waiting'), waiting);
+  t.equal(queues.of('in flight'), inFlight);
 });
 
 for (const engine of CHOSEN_ENGINES) {
@@ -198,6 +211,37 @@ for (const engine of CHOSEN_ENGINES) {
       const [session] = await sessionsRunning(slave, 'AS nap');
       await slave.admin(postgres ? `SELECT pg_cancel_backend(${session})` : `KILL QUERY ${session}`);
       await slow.catch(() => undefined);
+    });
+
+    t.test('a busy process sends one batch at a time, but not behind a slow one for long', async (t) => {
+      const db = managerFor(t, cluster, poolOf(10));
+      const sql = `SELECT id, ${sleepSql(engine, '?')} AS nap FROM ${table} WHERE id = ?`;
+      const work = (ms) => {
+        for (const end = performance.now() + ms; performance.now() < end; );
+      };
+      /** Sends a read in each of five turns of the event loop, behind a slow one. */
+      const behindASlowRead = async () => {
+        await warmUp(db, byId, [1]);
+        await warmUp(db, sql, [0, 1]);
+        work(50);
+        const slow = db.query(sql, [0.3, 1]).then(() => 'slow');
+        await nextTurn();
+        await nextTurn();
+        let borrowings = 0;
+        const count = () => borrowings++;
+        dispatcherOf(db).events.on('poolWait', count);
+        const reads = [];
+        for (const id of range(5)) {
+          reads.push(db.query(byId, [id]));
+          await nextTurn();
+        }
+        const borrowedAtOnce = borrowings;
+        dispatcherOf(db).events.off('poolWait', count);
+        const first = await Promise.race([slow, Promise.all(reads)]);
+        await slow;
+        return borrowedAtOnce === 0 && first !== 'slow' && first;
+      };
+      t.strictSame(await until(behindASlowRead, 'five reads to be held back, and to overtake'), range(5).map(rowOf));
     });
 
     t.test('a lost connection repeats all that was in flight', async (t) => {

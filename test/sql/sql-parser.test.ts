@@ -175,7 +175,7 @@ t.test('the cache is bounded, and a flood does not wash out a remembered write',
     t.ok(parser.parse(sql).analysis.read);
     parser.rememberWrite(sql);
   }
-  for (let index = 1; index < 20_000; index++) parser.parse(`SELECT ${index}`);
+  for (let index = 1; index < 20_000; index++) parser.parse(`SELECT c${index}`);
   const second = parser.parse('SELECT 0');
   t.not(second, first, 'evicted by count');
   for (let index = 0; index < 100; index++) parser.parse(`SELECT ${index} /* ${'x'.repeat(60_000)} */`);
@@ -184,6 +184,46 @@ t.test('the cache is bounded, and a flood does not wash out a remembered write',
     writes.map((sql) => traits(parser.parse(sql).analysis)),
     ['mayWrite', 'mayWrite'],
   );
+});
+
+t.test('texts that differ only in literals evict no other, and one of them that recurs is kept', async (t) => {
+  const parser = new SqlParser(postgresDialect, []);
+  const other = parser.parse('SELECT name FROM users');
+  const byId = (id) => parser.parse(`SELECT * FROM jobs WHERE id = ${id} AND state = 's${id}'`);
+  for (let id = 1; id < 20_000; id++) byId(id);
+  t.equal(parser.parse(other.sql), other);
+  for (let run = 0; run < 200; run++) byId(0);
+  t.equal(byId(0), byId(0));
+});
+
+t.test('a text is judged the same, whatever text with other literals came before it', async (t) => {
+  const LITERAL = /'[^']*'|\b\d+\b/g;
+  const others = ['0', '1', '1.5e3', "''", "'now'", "'in_hot_standby'", "'\\'", "'function'", "'a;b'", "'", '$$;$$'];
+  for (const dialect of DIALECTS) {
+    const texts = Object.values(STATEMENTS[dialect.name]).flat();
+    const family = fc.tuple(
+      fc.oneof(
+        fc.constantFrom(...texts, 'SET autocommit = 0', 'SELECT 1 INTO t'),
+        noise.map((text) => `SELECT 1 ${text}`),
+      ),
+      fc.array(fc.infiniteStream(fc.option(fc.constantFrom(...others), { freq: 2 })), { minLength: 6, maxLength: 6 }),
+    );
+    const parser = new SqlParser(dialect, []);
+    const judgedAlike = ([text, choices]) =>
+      choices
+        .map((literals) => text.replace(LITERAL, (literal) => literals.next().value ?? literal))
+        .every((sql) => parser.parse(sql).analysis === analyse(dialect, sql));
+    t.doesNotThrow(() => fc.assert(fc.property(family, judgedAlike), SEEDED), dialect.name);
+  }
+
+  const parser = new SqlParser(postgresDialect, []);
+  t.same(
+    ["SELECT 'a'", "SELECT 'now'", "SELECT 'b'"].map((sql) => parser.parse(sql).analysis.fixedWhenParsed),
+    [false, true, false],
+  );
+  t.ok(parser.parse('SELECT f(1)').analysis.read);
+  parser.useCatalogue([]);
+  t.notOk(parser.parse('SELECT f(2)').analysis.read, 'a new catalogue counts for them all');
 });
 
 t.test('a large dump is read; what is not SQL, or is past the limit, is refused', async (t) => {

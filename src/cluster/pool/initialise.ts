@@ -38,18 +38,24 @@ function toNewConnection(
   { connection, server, role }: Lease,
 ): OpeningConnection {
   let last: Promise<unknown> = Promise.resolve();
-  const execute = async (sql: string, params?: Params, rowsAsArrays = false): Promise<Result> => {
+  /** Gives what sends it. The values are taken now. */
+  const senderOf = (sql: string, params?: Params, rowsAsArrays = false): (() => Promise<Result>) => {
     const parsed = parser.parse(sql);
     const bound = parsed.bind(params);
-    if (bound.jsonComparisons)
-      await checkJsonComparisons(bound, driver.dialect, async (...lookUp) => (await execute(...lookUp)).rows);
     const statement = {
       ...bound,
       rowsAsArrays,
       preparable: parsed.analysis.preparable,
       prepare: settings.prepare && !settings.behindPooler,
     };
-    const send = (): Promise<Result> => connection.run(statement);
+    return async () => {
+      if (bound.jsonComparisons)
+        await checkJsonComparisons(bound, driver.dialect, async (...lookUp) => (await senderOf(...lookUp)()).rows);
+      return connection.run(statement);
+    };
+  };
+  const execute = async (sql: string, params?: Params, rowsAsArrays = false): Promise<Result> => {
+    const send = senderOf(sql, params, rowsAsArrays);
     const result = last.then(send, send);
     last = result;
     return result;

@@ -1,5 +1,6 @@
+import { codeOf } from '../../errors.js';
 import type { Fault } from '../driver.js';
-import { codeOf, isNetworkError } from '../network-errors.js';
+import { isNetworkError } from '../network-errors.js';
 
 const UNKNOWN_COMMAND = 1047;
 const SERVER_SHUTDOWN = 1053;

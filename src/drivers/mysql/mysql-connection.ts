@@ -1,6 +1,7 @@
 import type { EventEmitter } from 'node:events';
 import type { Socket } from 'node:net';
 import type mysql from 'mysql2';
+import { codeOf } from '../../errors.js';
 import type {
   Answer,
   Connection,
@@ -16,7 +17,6 @@ import type {
   TextRow,
 } from '../driver.js';
 import { bypassInstrumentation, isInstrumented } from '../instrumentation.js';
-import { codeOf } from '../network-errors.js';
 import type { Report } from '../report.js';
 import { SocketConnection } from '../socket-connection.js';
 import { endsSession, errnoOf, faultOf, TOO_MANY_PREPARED } from './faults.js';

@@ -1,7 +1,7 @@
+import { codeOf } from '../../errors.js';
 import { mysqlDialect } from '../../sql/dialects/mysql.js';
 import type { Driver } from '../driver.js';
 import { Logins } from '../logins.js';
-import { codeOf } from '../network-errors.js';
 import { isConnectionLimit, isUnreachable } from './faults.js';
 import type { Library } from './library.js';
 

@@ -1,5 +1,6 @@
+import { codeOf } from '../../errors.js';
 import type { Fault } from '../driver.js';
-import { codeOf, isNetworkError } from '../network-errors.js';
+import { isNetworkError } from '../network-errors.js';
 
 /** Shutdown, crash, start-up, a dropped database and the idle timeouts: the server hangs up after each. */
 const HANGS_UP = new Set(['57P01', '57P02', '57P03', '57P04', '57P05', '25P03', '25P04']);

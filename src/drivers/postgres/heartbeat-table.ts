@@ -1,7 +1,7 @@
+import { codeOf } from '../../errors.js';
 import { postgresDialect } from '../../sql/dialects/postgres.js';
 import type { TextRow } from '../driver.js';
 import type { HeartbeatTable } from '../heartbeat.js';
-import { codeOf } from '../network-errors.js';
 import type { BarrierConnection } from '../report.js';
 
 type Ask = (text: string, recurs?: boolean) => Promise<TextRow[]>;

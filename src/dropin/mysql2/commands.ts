@@ -1,8 +1,8 @@
 import type mysql from 'mysql2';
 import type { Command, Connection } from '../../drivers/mysql/library.js';
 import type { NativeCall } from '../../drivers/mysql/mysql-connection.js';
-import { codeOf } from '../../drivers/network-errors.js';
 import type { SocketConnection } from '../../drivers/socket-connection.js';
+import { codeOf } from '../../errors.js';
 import type { SessionRequest } from '../../session/request.js';
 import { inCallerContext } from '../in-context.js';
 import { library } from './classes.js';

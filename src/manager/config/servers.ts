@@ -2,7 +2,13 @@ import type { Login, ServerSettings } from '../../cluster/settings.js';
 import type { Role } from '../../drivers/driver.js';
 import type { DriverName, Engine } from '../../drivers/engines.js';
 import { type Check, checkOptions, integer, invalid, isObject, OBJECT, STRING } from './checks.js';
-import type { ConnectionManagerOptions, ServerFields, ServerOptions, SharedServerOptions } from './options.js';
+import type {
+  ConnectionManagerOptions,
+  ServerEntry,
+  ServerFields,
+  ServerOptions,
+  SharedServerOptions,
+} from './options.js';
 import { parseUrl } from './url.js';
 
 const SHARED: Readonly<Record<keyof SharedServerOptions, Check>> = {
@@ -95,10 +101,10 @@ function resolveList(
       const hint = given === undefined ? ' It is undefined: is an environment variable missing?' : '';
       throw invalid(`${where} must be a URL, a DSN or an object with a url.${hint}`);
     }
-    const own: ServerFields = typeof given === 'string' ? { url: given } : given;
-    checkOptions(own, SERVER, where, `${where}.`);
-    if (own.url !== undefined && own.dsn !== undefined) throw invalid(`${where} has both a url and a dsn. Give one.`);
-    const text = own.url ?? own.dsn;
+    if (typeof given !== 'string') checkOptions(given, SERVER, where, `${where}.`);
+    const own = fieldsOf(given as ServerEntry);
+    if (own.dsn !== undefined) throw invalid(`${where} has both a url and a dsn. Give one.`);
+    const text = own.url;
     if (text === undefined) throw invalid(`${where} has no url.`);
     const { engine, address, login: url, behindPooler, ...parsed } = parseUrl(text, where, driverName);
     if (engine.schemes.includes('odbc') && (own.ssl ?? shared.ssl)) {
@@ -149,4 +155,11 @@ function nameOf({ name, listedAs, where }: Entry, address: string, earlier: read
   let unique = name ?? address;
   for (let count = 2; taken(unique); count++) unique = `${address}#${count}`;
   return unique;
+}
+
+/** An entry of a server list, as an object with a `url`. A `dsn` is left only if the entry has both. */
+export function fieldsOf(entry: ServerEntry): ServerFields {
+  if (typeof entry === 'string') return { url: entry };
+  const { dsn, ...fields }: ServerFields = entry;
+  return fields.url === undefined ? { ...fields, url: dsn } : entry;
 }

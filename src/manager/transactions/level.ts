@@ -11,6 +11,9 @@ import type { Job, Workload } from '../workload.js';
 import { Hooks, type Outcome } from './hooks.js';
 import type { ServerTransaction } from './server-transaction.js';
 
+/** What is done just ahead of a statement, in the same turn. */
+export type Prelude = (held: HeldConnection) => Promise<void>;
+
 /** What a level needs of its manager. */
 export interface LevelHost {
   readonly settings: { readonly poolTimeoutMs: number };
@@ -63,8 +66,9 @@ export class Level {
     if (this.#state !== 'open') throw this.#closedError();
   }
 
-  run(call: Call): Promise<Result> {
-    return this.#statement(call, () => this.transaction.held.run(call));
+  run(call: Call, prelude?: Prelude): Promise<Result> {
+    const { held } = this.transaction;
+    return this.#statement(call, () => (prelude ? prelude(held).then(() => held.run(call)) : held.run(call)));
   }
 
   /** Lends the connection, in its turn, for a statement that the caller sends by itself. */
@@ -72,9 +76,11 @@ export class Level {
     return this.#statement(call, () => send(this.transaction.held));
   }
 
-  openCursor(call: Call): Promise<RowFetcher> {
-    const { transaction } = this;
-    return this.#statement(call, async () => transaction.adoptCursor(await RowFetcher.open(transaction.held, call)));
+  openCursor(call: Call, prelude?: Prelude): Promise<RowFetcher> {
+    return this.lend(call, async (held) => {
+      if (prelude) await prelude(held);
+      return this.transaction.adoptCursor(await RowFetcher.open(held, call));
+    });
   }
 
   readCursor(fetcher: RowFetcher, count: number, deadline: Deadline | undefined): Promise<Row[]> {

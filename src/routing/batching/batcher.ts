@@ -104,7 +104,7 @@ export class Batcher {
 
   /** Short of processor time, few large batches get through sooner than many small ones. */
   #gainsByWaiting({ reads }: Queue): boolean {
-    const { bestMs } = (reads.peekFront() as QueuedRead).profile;
+    const bestMs = reads.peekFront()?.profile.bestMs ?? Number.POSITIVE_INFINITY;
     return this.#load.busyShare > HOLD_BACK.busyShare && bestMs < HOLD_BACK.bestMs && reads.length < MAX_BATCH;
   }
 
@@ -175,6 +175,7 @@ export class Batcher {
         if (queue.latestAnswered) this.#letGo(queue);
       },
     };
+    this.#load.sample();
     this.#latestWasLone = reads.length === 1;
     const number = queue.noteSent(reads.length);
     const slot = this.#batches.add(new Batch(this.#cluster.context, lease, reads, options));
@@ -182,7 +183,7 @@ export class Batcher {
 
   readonly #tick = (): void => {
     const overdue = performance.now() - TICK_MS;
-    for (const queue of this.#heldBack.filter(({ reads }) => (reads.peekFront() as QueuedRead).since < overdue))
+    for (const queue of this.#heldBack.filter(({ reads }) => (reads.peekFront()?.since ?? 0) < overdue))
       this.#letGo(queue);
     if (this.#batches.size === 0) this.stop();
     for (const batch of this.#batches.values) batch.tick();

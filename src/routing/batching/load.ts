@@ -7,12 +7,16 @@ export class Load {
   #busyShare = 0;
 
   get busyShare(): number {
+    return this.#busyShare;
+  }
+
+  /** Call often. */
+  sample(): void {
     const now = performance.now();
-    if (now - this.#at < WINDOW_MS) return this.#busyShare;
+    if (now - this.#at < WINDOW_MS) return;
     const { idleTime } = performance.nodeTiming;
     this.#busyShare = 1 - (idleTime - this.#idleAt) / (now - this.#at);
     this.#at = now;
     this.#idleAt = idleTime;
-    return this.#busyShare;
   }
 }

@@ -1,3 +1,4 @@
+import { codeOf } from '../../../errors.js';
 import { words } from '../../effects.js';
 import { isName, nameOf, type Tokens, verbOf } from '../../statements.js';
 import type { Hold, SessionSql, StatementChanges } from '../session-sql.js';
@@ -31,8 +32,6 @@ const UNREADABLE = /^(timestamp|identity|(last_)?insert_id|rand_seed\d|(gtid|pse
 const JUDGED_BY_VALUE = words(`${READ_ONLY} sql_log_bin`);
 const TABLE_LOCKS: Hold = 'table locks';
 const NO_SUCH_SETTING = words('ER_UNKNOWN_SYSTEM_VARIABLE ER_INCORRECT_GLOBAL_LOCAL_VAR');
-
-const codeOf = (error: unknown): string => String((error as { code?: unknown } | null)?.code);
 
 export const mysqlSession: SessionSql = {
   scripts: false,

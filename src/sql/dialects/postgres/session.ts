@@ -1,3 +1,4 @@
+import { codeOf } from '../../../errors.js';
 import { words } from '../../effects.js';
 import { isName, nameOf, type Tokens, verbOf } from '../../statements.js';
 import type { SessionSql, StatementChanges } from '../session-sql.js';
@@ -33,7 +34,7 @@ const KEEP_NO_HOLDS = words(`
 export const postgresSession: SessionSql = {
   scripts: true,
   isolation: 'transaction_isolation',
-  isSyntaxError: (error) => (error as { code?: unknown } | null)?.code === '42601',
+  isSyntaxError: (error) => codeOf(error) === '42601',
 
   changesOf(tokens) {
     const verb = verbOf(tokens);
