@@ -8,8 +8,8 @@ import { patternOf } from './pattern.js';
 
 const MAX_SKELETONS = 1000;
 const LONGEST = 4096;
-/** After this many texts of one skeleton, only one in so many is cached. One that recurs soon has its turn. */
-const CACHED = { first: 256, thenOneIn: 127 };
+/** After this many texts of one skeleton, a text is cached only if it recurs within about as many again. */
+const TEXTS_AT_FIRST_SIGHT = 256;
 
 /** What is known of a text that the parser does not have. */
 export interface Findings {
@@ -22,6 +22,8 @@ interface Skeleton {
   readonly effects: Effects;
   readonly pattern: string | undefined;
   texts: number;
+  /** The hashes of its latest texts. */
+  recent: Int32Array | undefined;
 }
 
 /** Classifies once for all the statements that differ only in literals, as those of a client that binds no values do. */
@@ -41,17 +43,25 @@ export class Skeletons {
     const known = key === undefined ? undefined : this.#known.get(key);
     const ofTokens = known?.effects ?? classifyTokens(sql, dialect, this.#names);
     const effects = ofTokens | literalEffects(sql, dialect);
-    if (known) {
-      const worthCaching = ++known.texts <= CACHED.first || known.texts % CACHED.thenOneIn === 0;
-      return { effects, worthCaching, pattern: known.pattern };
-    }
+    if (known) return { effects, worthCaching: isWorthCaching(known, sql), pattern: known.pattern };
     // The rules for other statements look at values too: `SET autocommit = 0`, or the body of a function.
     if (key === undefined || !(ofTokens & PREPARABLE) || ofTokens & CHANGES_SCHEMA)
       return { effects, worthCaching: true, pattern: undefined };
     const pattern = patternOf(sql, dialect.syntax);
-    this.#known.set(key, { effects: ofTokens, pattern, texts: 1 });
+    this.#known.set(key, { effects: ofTokens, pattern, texts: 1, recent: undefined });
     return { effects, worthCaching: true, pattern };
   }
+}
+
+function isWorthCaching(skeleton: Skeleton, sql: string): boolean {
+  if (++skeleton.texts <= TEXTS_AT_FIRST_SIGHT) return true;
+  skeleton.recent ??= new Int32Array(TEXTS_AT_FIRST_SIGHT);
+  let hash = 0;
+  for (let at = 0; at < sql.length; at++) hash = (Math.imul(hash, 31) + sql.charCodeAt(at)) | 0;
+  const slot = (hash >>> 0) % TEXTS_AT_FIRST_SIGHT;
+  const recurs = skeleton.recent[slot] === hash;
+  skeleton.recent[slot] = hash;
+  return recurs;
 }
 
 /** The text with its strings empty and its numbers zero. Undefined if it has neither, or its tokens are in doubt. */

@@ -1,9 +1,11 @@
 import fc from 'fast-check';
 import t from 'tap';
+import { classify } from '../../src/sql/classify.js';
 import { clauseEffects } from '../../src/sql/clauses.js';
 import { mysqlDialect } from '../../src/sql/dialects/mysql.js';
 import { postgresDialect } from '../../src/sql/dialects/postgres.js';
 import { sqliteDialect } from '../../src/sql/dialects/sqlite.js';
+import { toAnalysis } from '../../src/sql/effects.js';
 import { Lexer } from '../../src/sql/lexer.js';
 import { Names } from '../../src/sql/names.js';
 import { MAX_SQL_LENGTH, SqlParser } from '../../src/sql/sql-parser.js';
@@ -192,7 +194,7 @@ t.test('texts that differ only in literals evict no other, and one of them that 
   const byId = (id) => parser.parse(`SELECT * FROM jobs WHERE id = ${id} AND state = 's${id}'`);
   for (let id = 1; id < 20_000; id++) byId(id);
   t.equal(parser.parse(other.sql), other);
-  for (let run = 0; run < 200; run++) byId(0);
+  t.not(byId(0), byId(0), 'not at first sight');
   t.equal(byId(0), byId(0));
 });
 
@@ -212,7 +214,7 @@ t.test('a text is judged the same, whatever text with other literals came before
     const judgedAlike = ([text, choices]) =>
       choices
         .map((literals) => text.replace(LITERAL, (literal) => literals.next().value ?? literal))
-        .every((sql) => parser.parse(sql).analysis === analyse(dialect, sql));
+        .every((sql) => parser.parse(sql).analysis === toAnalysis(classify(sql, dialect, new Names([], []))));
     t.doesNotThrow(() => fc.assert(fc.property(family, judgedAlike), SEEDED), dialect.name);
   }
 
