@@ -1,4 +1,5 @@
 import type { Lease } from '../cluster/server.js';
+import { readsATable } from '../sql/analysis.js';
 import type { SqlParser } from '../sql/sql-parser.js';
 import type { SessionRequest } from './request.js';
 
@@ -32,7 +33,7 @@ export class RecentReads {
   repeatOn(lease: Lease, borrowed: boolean): Promise<void> | undefined {
     if (this.#reads.length === 0) return undefined;
     // MariaDB keeps a statement's warnings until another uses a table.
-    const from = this.#reads.findLastIndex(({ statement }) => /\bfrom\b/i.test(statement.text));
+    const from = this.#reads.findLastIndex(({ statement }) => readsATable(statement.text));
     // A read that a slave refused has since run on a master. A SET must change nothing that the connection has now.
     const made = [...lease.settings.current.statements.values()];
     const reads = this.#reads.slice(Math.max(from, 0)).filter(({ parsed, statement }) => {

@@ -44,6 +44,11 @@ export interface Analysis {
   readonly fixedWhenParsed: boolean;
 }
 
+/** Whether a query reads a table, as far as a glance at its text tells. */
+export function readsATable(sql: string): boolean {
+  return /\bfrom\b/i.test(sql);
+}
+
 /** Whether the statement can commit a transaction that is open around it. */
 export function canCommit({ control, commitsImplicitly, mayWrite, atomic }: Analysis): boolean {
   return control === 'end' || commitsImplicitly || (mayWrite && !atomic);

@@ -1,5 +1,6 @@
 import type { Lease } from '../../cluster/server.js';
 import { atMost } from '../../cluster/timing.js';
+import { readsATable } from '../../sql/analysis.js';
 import type { Call } from '../call.js';
 import { within } from '../deadline.js';
 import { catchUp, pollThoseBehind } from './catch-up.js';
@@ -33,7 +34,7 @@ export class SlaveTransaction {
   /** The statement has succeeded. */
   after({ parsed: { analysis }, statement: { text } }: Call): void {
     // On MySQL only a read of a table takes the snapshot, and no variable shows a level that is set for one transaction.
-    if (analysis.preparable) this.#hasReadTable ||= /\bfrom\b/i.test(text);
+    if (analysis.preparable) this.#hasReadTable ||= readsATable(text);
     else if (OTHER_LEVEL.test(text)) this.#keepsSnapshot = false;
     if (analysis.control === 'end') this.#hasReadTable = false;
   }
