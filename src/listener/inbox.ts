@@ -1,5 +1,4 @@
 import type { Socket } from 'node:net';
-import { emitDataDirectly } from '../drivers/direct-data.js';
 
 const EMPTY = Buffer.alloc(0);
 /** Reading stops when this much lies unused. */
@@ -18,7 +17,6 @@ export class Inbox {
 
   constructor(socket: Socket) {
     this.#socket = socket;
-    emitDataDirectly(socket);
     socket.on('data', this.#add).on('close', this.#end);
   }
 

@@ -13,6 +13,7 @@ import { type Limits, type ListenerOptions, limitsOf, managerOptionsOf, type Tls
 import { postgresProtocol } from './postgres/postgres-protocol.js';
 import type { Client, Host, Refusal } from './protocol.js';
 import { keyOf, type Role, rolesOf } from './roles.js';
+import { withSharedBuffer } from './shared-buffer.js';
 
 /** Sockets beyond `maxClients`, for cancel requests and for clients that are to be told that there is no room. */
 const SPARE_SOCKETS = 1000;
@@ -42,8 +43,9 @@ export class Listener implements Host {
     this.#tls = tlsOf(options);
     this.#first = roles.map((role) => this.#open(role))[0] as Account;
     const accept = postgresProtocol(this);
-    this.#server = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS }, (socket) => {
-      const client = accept(socket);
+    const manner = { noDelay: true, keepAlive: true, keepAliveInitialDelay: KEEP_ALIVE_MS, pauseOnConnect: true };
+    this.#server = createServer(manner, (socket) => {
+      const client = accept(withSharedBuffer(socket));
       this.#clients.add(client);
       void client.done.then(() => {
         this.#clients.delete(client);
