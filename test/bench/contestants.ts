@@ -109,6 +109,20 @@ export const CONTESTANTS = {
       ? overPgPools(await pgPool(slaves[0]), await pgPool(master))
       : overMysqlPools(await mysqlPool(slaves[0]), await mysqlPool(master)),
 
+  // What it costs to use two servers on these cores, with no routing at all.
+  "driver's pools, one on each slave": async ({ engine, slaves }) => {
+    const [open, over] = engine === 'postgres' ? [pgPool, overPgPools] : [mysqlPool, overMysqlPools];
+    const pools = await Promise.all(slaves.map(async (url) => over(await open(url, LIMIT / 2))));
+    const free = Array.from({ length: LIMIT }, (_, i) => pools[i % 2]);
+    return {
+      async checkOut(fn) {
+        const pool = free.pop();
+        await pool.checkOut(fn);
+        free.push(pool);
+      },
+    };
+  },
+
   "driver's pool, prepared": async ({ engine, master, slaves }) =>
     engine === 'postgres'
       ? overPgPools(await pgPool(slaves[0]), await pgPool(master), (text) => ({ name: 'read', text }))

@@ -31,7 +31,13 @@ const scenariosOf = (engine) => ({
         : ['splitpool, strong', "driver's pool, prepared", RIVALS[engine], 'Sequelize', 'TypeORM', 'Drizzle']),
     ],
   },
-  checkout: { workload: 'checkout', inFlight: 10, entries: [DRIVER, 'drop-in, eventual'] },
+  checkout: {
+    workload: 'checkout',
+    inFlight: 10,
+    entries: [DRIVER, "driver's pools, one on each slave", 'drop-in, eventual'],
+    ms: 400,
+    rounds: 41,
+  },
   distant: { workload: 'point', inFlight: 1, roundTripMs: 10, entries: [DRIVER, 'drop-in pool'], rounds: 7 },
   single: { workload: 'point', inFlight: 1, ...CLOSE },
   write: { workload: 'write', inFlight: 1, ...CLOSE },
@@ -118,7 +124,7 @@ async function compare(cluster, near, name, scenario) {
     const [client, others] = ['clientUs', 'serversUs'].map((side) => median(results.map((result) => result[side])));
     const cost = `client ${client.toFixed(0)} µs, servers ${others.toFixed(0)} µs`;
     console.log(
-      `  ${label.padEnd(32)}${shown.padStart(14)}  ${(roundTripMs ? 1 / ratio : ratio).toFixed(2)}x  ${cost}${share}`,
+      `  ${label.padEnd(34)}${shown.padStart(14)}  ${(roundTripMs ? 1 / ratio : ratio).toFixed(2)}x  ${cost}${share}`,
     );
   }
   await Promise.all(relays.map((relay) => relay.stop()));
