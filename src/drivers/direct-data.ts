@@ -2,7 +2,7 @@ import { Socket } from 'node:net';
 
 /**
  * Has a flowing socket emit each chunk as it is read. The stream would do the same, and then queue a tick to read on,
- * which a socket does by itself. With small messages that is a twentieth of all our time.
+ * which a socket does by itself. With small messages those ticks add up.
  */
 export function emitDataDirectly(socket: Socket): void {
   // A user's own stream, such as a tunnel, does need to be asked for more.

@@ -4,7 +4,7 @@ const buffer = Buffer.allocUnsafeSlow(64 * 1024);
 
 /**
  * Gives a socket in place of one that has just been accepted, and has not begun to read. Node allocates and frees 64 kB
- * for each read, which is a tenth of the listener's time. Its `onread` option avoids that, but a server does not offer
+ * for each read, which weighs on small messages. Its `onread` option avoids that, but a server does not offer
  * it, so the connection moves to a new socket. Where that cannot be done, as on Bun, it stays.
  */
 export function withSharedBuffer(accepted: Socket): Socket {

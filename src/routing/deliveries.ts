@@ -3,7 +3,7 @@ import type { Execution } from './execution.js';
 
 /**
  * Gives the callers of one turn of the event loop their results together. They then go through each layer in step, while
- * its code is in the processor's caches, which takes an eighth less time than going through all of them one by one.
+ * its code is in the processor's caches, which is quicker than each going through all the layers by itself.
  */
 export class Deliveries {
   #due: [Execution<Result>, Result][] = [];

@@ -22,7 +22,7 @@ export type Use<T> = (destination: Destination, execution: Execution<T>) => void
 
 /**
  * Takes one call from server to server, until it has an answer or its caller must hear an error. It is no async
- * function, since most calls end at their first server, and would spend a tenth of their time on the promises.
+ * function, since most calls end at their first server, and should not pay for the promises of a loop.
  */
 export class Execution<T> {
   readonly route: Route;
@@ -61,7 +61,7 @@ export class Execution<T> {
     this.#caller.resolve(value);
   }
 
-  /** What was tried has failed. */
+  /** What was tried has failed. Any further try starts in the caller's context, and not amid a batch's answers. */
   fail(error: unknown): void {
     if (error instanceof AttemptFailure || (this.route.call.patient && isOnlyBusy(error)))
       this.context.runInAsyncScope(() => this.#orGiveUp(Promise.resolve(error).then((it) => this.#recover(it))));

@@ -6,7 +6,7 @@ import { Batcher } from './batching/batcher.js';
 import { Profiles } from './batching/profiles.js';
 import { Stopwatch } from './batching/stopwatch.js';
 import { Borrower } from './borrower.js';
-import type { Call } from './call.js';
+import { type Call, redirected } from './call.js';
 import { CatalogueReader } from './catalogue-reader.js';
 import { within } from './deadline.js';
 import { Deliveries } from './deliveries.js';
@@ -72,7 +72,7 @@ export class Router {
   /** Runs a read for a caller who holds a master's connection: on that one, if no slave can answer. */
   runBeside(held: HeldConnection, call: Call): Promise<Result> {
     const runOnHeld = promising((_destination, route) =>
-      held.run({ ...route.call, reason: 'transaction' }, route.reason),
+      held.run(redirected(route.call, route.call.target, 'transaction'), route.reason),
     );
     const use: Use<Result> = (destination, execution) =>
       (destination.pool === held.lease.pool ? runOnHeld : this.#runOn)(destination, execution);

@@ -160,6 +160,7 @@ function nameOf({ name, listedAs, where }: Entry, address: string, earlier: read
 /** An entry of a server list, as an object with a `url`. A `dsn` is left only if the entry has both. */
 export function fieldsOf(entry: ServerEntry): ServerFields {
   if (typeof entry === 'string') return { url: entry };
-  const { dsn, ...fields }: ServerFields = entry;
-  return fields.url === undefined ? { ...fields, url: dsn } : entry;
+  if (entry.url !== undefined) return entry;
+  const { dsn, ...fields } = entry;
+  return { ...fields, url: dsn };
 }
