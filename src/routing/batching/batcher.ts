@@ -31,7 +31,7 @@ export class Batcher {
   readonly #queues = new WeakMap<Pool, Queues>();
   /** The slaves' queues that go out at the end of this turn of the event loop. */
   readonly #forming: Queue[] = [];
-  /** Those that wait for the batch ahead of them to be answered, for a tick or two at most. */
+  /** Those that wait for the batch ahead of them to be answered: until they are full, or for a tick or two. */
   readonly #heldBack: Queue[] = [];
   readonly #batches = new Slots<Batch>();
   readonly #load = new Load();
@@ -67,7 +67,9 @@ export class Batcher {
   run(attempt: Attempt): void {
     const { pool, route } = attempt;
     const queue = this.#queueOf(pool, route.call.settings.key);
-    if (queue.reads.push(attempt as QueuedRead) > 1) return;
+    const waiting = queue.reads.push(attempt as QueuedRead);
+    if (waiting === MAX_BATCH) this.#letGo(queue);
+    if (waiting > 1) return;
     // Where reads come in numbers, those of the same moment are worth one turn of the event loop.
     if (!queue.crowded && this.#cluster.readers.length <= MAX_FORMING) {
       this.#claim(queue);
