@@ -83,6 +83,8 @@ export interface Connection {
   run(statement: Statement, keepPrepared?: boolean): Promise<Result>;
   /** Runs SQL of ours. Its rows come as text, whatever the user's options say. */
   ask?(sql: string): Promise<TextRow[]>;
+  /** For `pipeline`: SQL that changes a plain setting, as `SessionSql.plain` has it. */
+  plainSetOf?(sql: string): Statement;
   /**
    * Only while `readOnly`: sends reads without waiting for each other's answers. Resolves when each has had its answer,
    * which is a `NotRun` if a neighbour's error cut it off. Rejects if the connection ends first.

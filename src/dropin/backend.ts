@@ -35,12 +35,17 @@ export abstract class Backend<Client = unknown> {
     const setServers = this.manager.setServers.bind(this.manager);
     this.manager.setServers = async (lists) => setServers(completeLists(lists, ours, driver));
     // The drivers limit only the wait for a client, and their pools see to that.
-    this.sessions = new SessionGroup(this.manager, options.poolTimeoutMs === undefined);
+    this.sessions = new SessionGroup(this.manager, options.poolTimeoutMs === undefined, (native, request) =>
+      this.copyAnswer(native, request),
+    );
     this.handlers = new ConnectHandlers((fn) => this.sessions.dispatcher.ambient.detached(fn));
   }
 
   /** Listens to one of the driver's real connections, which has just opened. */
   protected abstract adopt(raw: unknown): void;
+
+  /** See `CopyAnswer`. */
+  protected abstract copyAnswer(native: unknown, request: SessionRequest): unknown;
 
   /**
    * Resolves once some server is up. The driver's time limit is kept for a server's first answer. Loading our code and

@@ -1,3 +1,4 @@
+import { type Caller, Finally, tell } from '../caller.js';
 import type { Connection, Result } from '../drivers/driver.js';
 import { Mutex } from '../manager/mutex.js';
 import type { SessionRequest } from '../session/request.js';
@@ -54,26 +55,15 @@ export class PooledSession<Client> {
   }
 
   /** Statements run one at a time, in order, each under the scope of its own caller. */
-  async run(request: SessionRequest): Promise<Result> {
+  start(request: SessionRequest, given: Caller<Result>): void {
     const byHandler = this.#backend.handlers.isHandlerOf(this);
     const byPool = this.#forOneStatement;
     if (byHandler) this.#handlerStatements++;
     if (request.send && !request.own) this.#hasStreamed = true;
+    const caller = new Finally(given, byHandler ? this.#endHandlersTurn : this.#endTurn);
     const wait = this.#mutex.lock();
-    if (wait) await wait;
-    if (request.parsed.analysis.makesState) this.#backend.expectSettings(undefined);
-    try {
-      if (byHandler) return await this.#runForHandler(request);
-      if (byPool) return await this.#runForPool(request);
-      if (this.#poolTransaction === 'open') {
-        this.#poolTransaction = this.#session.transactionError(new Error('its client was checked out by another'));
-        await this.#session.rollBack();
-      }
-      return await this.#session.run(request);
-    } finally {
-      if (byHandler) this.#handlerStatements--;
-      this.#mutex.unlock();
-    }
+    if (wait) void wait.then(() => this.#takeTurn(request, caller, byHandler, byPool));
+    else this.#takeTurn(request, caller, byHandler, byPool);
   }
 
   /** The client has been released. Its pending statements run first, and the next borrower's after. */
@@ -140,17 +130,39 @@ export class PooledSession<Client> {
     this.#session.end(reason, interrupt);
   }
 
+  #takeTurn(request: SessionRequest, caller: Caller<Result>, byHandler: boolean, byPool: boolean): void {
+    if (request.parsed.analysis.makesState) this.#backend.expectSettings(undefined);
+    if (byHandler) tell(caller, this.#runForHandler(request));
+    else if (byPool) tell(caller, this.#runForPool(request));
+    else if (this.#poolTransaction === 'open') tell(caller, this.#runAfterPool(request));
+    else this.#session.start(request, caller);
+  }
+
+  readonly #endTurn = (): void => this.#mutex.unlock();
+
+  readonly #endHandlersTurn = (): void => {
+    this.#handlerStatements--;
+    this.#mutex.unlock();
+  };
+
+  /** A borrower must not find itself in the transaction that `pool.query` has left open. */
+  async #runAfterPool(request: SessionRequest): Promise<Result> {
+    this.#poolTransaction = this.#session.transactionError(new Error('its client was checked out by another'));
+    await this.#session.rollBack();
+    return await this.#session.run(request);
+  }
+
   /** What a handler does is meant for every borrower, and its settings for `pool.manager` too. */
   async #runForHandler(request: SessionRequest): Promise<Result> {
     const session = this.#session;
     const { hidesState } = request.parsed.analysis;
-    const before = session.state.settings.statements;
+    const before = session.state.settings;
     const result = await session.run(request);
     await session.review();
     if (/autocommit/i.test(request.statement.text)) session.keepForGood('manual-commit');
     if (hidesState) session.keepForGood('hidden-state');
-    for (const [name, statement] of session.state.settings.statements) {
-      if (before.get(name) === statement) continue;
+    for (const [name, statement] of session.state.settings.entries) {
+      if (before.statementFor(name) === statement) continue;
       this.#handlerSettings = this.#handlerSettings.with(name, statement);
       this.#backend.sessions.dispatcher.shareSetting(name, statement);
     }

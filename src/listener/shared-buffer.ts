@@ -5,7 +5,7 @@ const buffer = Buffer.allocUnsafeSlow(64 * 1024);
 /**
  * Gives a socket in place of one that has just been accepted, and has not begun to read. Node allocates and frees 64 kB
  * for each read, which weighs on small messages. Its `onread` option avoids that, but a server does not offer
- * it, so the connection moves to a new socket. Where that cannot be done, as on Bun, it stays.
+ * it, so the connection moves to a new socket. Where that cannot be done, it stays.
  */
 export function withSharedBuffer(accepted: Socket): Socket {
   const inner = accepted as Socket & { _handle?: { readonly useUserBuffer?: unknown } | null };

@@ -126,7 +126,7 @@ export class Dispatcher implements LevelHost {
 
   /** Gives the manager's own statements a setting that a drop-in pool's connect handler has made. The first value stays. */
   shareSetting(name: string, statement: string): void {
-    if (!this.#sharedSettings.statements.has(name)) this.#sharedSettings = this.#sharedSettings.with(name, statement);
+    if (!this.#sharedSettings.has(name)) this.#sharedSettings = this.#sharedSettings.with(name, statement);
   }
 
   async runHook(hook: () => unknown, transaction: Level | undefined, job: Job): Promise<void> {

@@ -12,7 +12,7 @@ import { Spillover } from './spillover.js';
 export interface BorrowOptions {
   readonly deadline?: Deadline | undefined;
   readonly timeoutMs?: number;
-  /** A batch can ask for the connection's position in the same breath as it reads. */
+  /** A batch can ask for the connection's position, and change plain settings, in the same breath as it reads. */
   readonly forBatch?: boolean;
 }
 
@@ -31,7 +31,7 @@ export class Borrower {
   borrow(pool: Pool, route: Route, options: BorrowOptions): Lease | Promise<Lease> {
     const { mode } = route;
     const idle = pool.acquireIdle(mode);
-    if (idle && isIn(mode, idle) && !needsPosition(idle, route, options)) return idle;
+    if (idle && isIn(mode, idle, options) && !needsPosition(idle, route, options)) return idle;
     return makeFit(idle ?? this.#spillover.acquire(pool, route, options.deadline, options.timeoutMs), route, options);
   }
 
@@ -46,7 +46,7 @@ async function makeFit(acquiring: Lease | Promise<Lease>, route: Route, options:
   if (lease.settings.fitFor(mode.settings) === FIT.impossible)
     lease = await lease.server.pool(lease.role).replace(lease);
   if (needsPosition(lease, route, options)) await checkPosition(lease, route, options.deadline);
-  if (!isIn(mode, lease)) await putIn(mode, lease, options.deadline);
+  if (!isIn(mode, lease, options)) await putIn(mode, lease, options.deadline);
   return lease;
 }
 
@@ -71,8 +71,10 @@ async function checkPosition(lease: Lease, route: Route, deadline: Deadline | un
   throw new FailureOnConnection(lease, 'behind');
 }
 
-function isIn({ readOnly, settings }: Mode, lease: Lease): boolean {
-  return lease.settings.current.key === settings.key && !needsSwitch(readOnly, lease);
+function isIn({ readOnly, settings }: Mode, lease: Lease, { forBatch }: BorrowOptions): boolean {
+  if (needsSwitch(readOnly, lease)) return false;
+  if (lease.settings.current.key === settings.key) return true;
+  return forBatch === true && lease.settings.changeAhead(settings) !== undefined;
 }
 
 /** A slave's connections are always read-only. */

@@ -1,4 +1,5 @@
 import { AsyncResource } from 'node:async_hooks';
+import type { Caller } from '../caller.js';
 import { AttemptFailure } from '../cluster/attempt-failure.js';
 import type { Pool } from '../cluster/server.js';
 import { SplitPoolError } from '../errors.js';
@@ -10,12 +11,6 @@ import { Recovery } from './recovery.js';
 import type { Destination, Route } from './route.js';
 import { giveUp } from './send.js';
 import { Waiting } from './waiting.js';
-
-/** Hears the outcome of a call, once. It may be called amid a batch's answers, so it must neither throw nor send. */
-export interface Caller<T> {
-  resolve(value: T): void;
-  reject(error: unknown): void;
-}
 
 /** Tries the call at one destination, and tells `execution` how that went. */
 export type Use<T> = (destination: Destination, execution: Execution<T>) => void;

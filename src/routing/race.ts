@@ -17,7 +17,6 @@ export interface RaceHost {
   startAlone(attempt: Attempt): void;
   timed(attempt: Attempt, serverMs: number): void;
   guessedWrong(): void;
-  deliver(execution: Execution<Result>, result: Result): void;
 }
 
 /**
@@ -98,7 +97,7 @@ export class Race implements AttemptOwner, WatchedRead {
     this.#end('Another server answered first');
     this.report(winner, error);
     if (!result) execution.fail(error);
-    else if (!settling) this.#host.deliver(execution, result);
+    else if (!settling) execution.succeed(result);
     else
       settling.then(
         () => execution.succeed(result),

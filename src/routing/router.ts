@@ -1,3 +1,4 @@
+import type { Caller } from '../caller.js';
 import type { Cluster } from '../cluster/cluster.js';
 import type { Lease, Server } from '../cluster/server.js';
 import type { Result } from '../drivers/driver.js';
@@ -9,8 +10,7 @@ import { Borrower } from './borrower.js';
 import { type Call, redirected } from './call.js';
 import { CatalogueReader } from './catalogue-reader.js';
 import { within } from './deadline.js';
-import { Deliveries } from './deliveries.js';
-import { type Caller, Execution, type Use } from './execution.js';
+import { Execution, type Use } from './execution.js';
 import { Positions } from './freshness/freshness.js';
 import { WriteRecorder } from './freshness/write-recorder.js';
 import { Ejections } from './hedging/ejections.js';
@@ -47,14 +47,11 @@ export class Router {
     this.#ejections = new Ejections(cluster);
     this.#hedger = new Hedger(this.#positions, this.#ejections);
     this.#batcher = new Batcher(this.#positions, borrower, schema);
-    const deliveries = new Deliveries();
     this.#raceHost = {
       hedger: this.#hedger,
       startAlone: (attempt) => void runAlone(this.#services, attempt),
       timed: (attempt, serverMs) => this.#noteTime(attempt, serverMs),
       guessedWrong: () => this.#positions.speculation.noteWasted(),
-      deliver: (execution, result) =>
-        this.#batcher.scattered ? deliveries.add(execution, result) : execution.succeed(result),
     };
     this.catalogue = new CatalogueReader(cluster, schema);
   }
@@ -146,18 +143,22 @@ export class Router {
 
   /** `borrowed`: the answer stays with the router until the statement has ended, so it can be dropped. */
   #start<T>(call: Call, use: Use<T>, borrowed: boolean, caller: Caller<T>): void {
-    const cluster = this.#cluster;
-    if (cluster.opened) this.#execute(call, use, borrowed, caller);
-    else
-      within(call.deadline, cluster.open())
-        .then(() => this.#execute(call, use, borrowed, caller))
-        .catch((error) => caller.reject(error));
+    if (!this.#cluster.opened) {
+      within(call.deadline, this.#cluster.open()).then(
+        () => this.#execute(call, use, borrowed, caller),
+        (error) => caller.reject(error),
+      );
+    } else this.#execute(call, use, borrowed, caller);
   }
 
   #execute<T>(call: Call, use: Use<T>, borrowed: boolean, caller: Caller<T>): void {
-    const profile = borrowed && !call.writes ? this.#profiles.of(call) : undefined;
-    const route = new Route(this.#positions, this.#ejections, call, profile?.mayBeQuick === true);
-    new Execution(this.#positions, route, profile, use, caller).start();
+    try {
+      const profile = borrowed && !call.writes ? this.#profiles.of(call) : undefined;
+      const route = new Route(this.#positions, this.#ejections, call, profile?.mayBeQuick === true);
+      new Execution(this.#positions, route, profile, use, caller).start();
+    } catch (error) {
+      caller.reject(error);
+    }
   }
 
   readonly #runOn: Use<Result> = (destination, execution) => {

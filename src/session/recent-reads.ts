@@ -35,7 +35,7 @@ export class RecentReads {
     // MariaDB keeps a statement's warnings until another uses a table.
     const from = this.#reads.findLastIndex(({ statement }) => readsATable(statement.text));
     // A read that a slave refused has since run on a master. A SET must change nothing that the connection has now.
-    const made = [...lease.settings.current.statements.values()];
+    const made = lease.settings.current.entries.map(([, sql]) => sql);
     const reads = this.#reads.slice(Math.max(from, 0)).filter(({ parsed, statement }) => {
       const { read } = this.#parser.refresh(parsed).analysis;
       return read || made.includes(statement.text);

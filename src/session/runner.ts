@@ -1,3 +1,4 @@
+import { type Caller, tell } from '../caller.js';
 import { AttemptFailure } from '../cluster/attempt-failure.js';
 import type { Result } from '../drivers/driver.js';
 import { SplitPoolError } from '../errors.js';
@@ -7,7 +8,7 @@ import type { SessionSql } from '../sql/dialects/session-sql.js';
 import { RecentReads } from './recent-reads.js';
 import { type SessionRequest, sendOn } from './request.js';
 import type { SessionGroup } from './session-group.js';
-import { type AnalysedStatement, type Outcome, phaseOf } from './state.js';
+import { type AnalysedStatement, afterStatement, type Outcome, phaseOf } from './state.js';
 import type { StateKeeper } from './state-keeper.js';
 
 /** One statement, as its front end, the session's rules and the router each know it. */
@@ -16,6 +17,8 @@ export interface Step {
   readonly statement: AnalysedStatement;
   readonly call: Call;
 }
+
+const MADE_ON_A_SLAVE: Outcome = { result: 'succeeded', on: 'slave', inTransaction: false };
 
 type Settled = { readonly result: Result } | { readonly error: unknown };
 
@@ -38,16 +41,34 @@ export class Runner<Client> {
     this.#recent.clear();
   }
 
-  runRouted({ request, call }: Step): Promise<Result> {
+  startRouted({ request, call }: Step, caller: Caller<Result>): void {
     const { router } = this.#group.dispatcher;
     const { master } = this.#keeper.connections;
     if (call.target === 'slave') this.#recent.add(request);
     else this.#recent.clear();
-    if (!master) return router.run(call);
+    if (!master) {
+      router.start(call, caller);
+      return;
+    }
     const { traffic } = master.connection;
-    return router.runBeside(master, call).finally(() => {
+    const running = router.runBeside(master, call).finally(() => {
       if (traffic !== master.connection.traffic) this.#recent.clear();
     });
+    tell(caller, running);
+  }
+
+  /** For a statement whose place is a slave: its answer, if that is known without one. */
+  recall(request: SessionRequest, statement: AnalysedStatement): Result | undefined {
+    const { knownSets, dispatcher } = this.#group;
+    if (!knownSets || !statement.changes.constant) return undefined;
+    // Its caller is owed the error if no slave is up, and a span if it is traced.
+    if (dispatcher.cluster.readers[0]?.monitor.connection?.traced !== false) return undefined;
+    const after = afterStatement(this.#keeper.state, statement, MADE_ON_A_SLAVE);
+    const result = knownSets.recall(request, after.settings);
+    if (!result) return undefined;
+    this.#keeper.restore(after);
+    this.#recent.add(request);
+    return result;
   }
 
   async runOnSlave(step: Step): Promise<Result> {
@@ -119,7 +140,12 @@ export class Runner<Client> {
       held.settle();
     }
     try {
-      return { result: await this.#send(held, step, true) };
+      const result = await this.#send(held, step, true);
+      const { constant, settings } = statement.changes;
+      const after = this.#keeper.state.settings;
+      if (constant && after !== before.settings && held.lease.settings.isPlain(settings[0] as string))
+        this.#group.knownSets?.remember(request, after, result);
+      return { result };
     } catch (error) {
       if (!(error instanceof AttemptFailure)) return { error };
       if (statement.analysis.makesState || statement.analysis.hidesState) held.lease.retire();

@@ -1,3 +1,4 @@
+import type { Caller } from '../caller.js';
 import { nowhereToRun } from '../cluster/nowhere-to-run.js';
 import type { Server } from '../cluster/server.js';
 import type { Connection, Result } from '../drivers/driver.js';
@@ -5,9 +6,9 @@ import { SplitPoolError } from '../errors.js';
 import { type ConnectionManager, dispatcherOf } from '../manager/connection-manager.js';
 import type { Dispatcher } from '../manager/dispatcher.js';
 import { NOT_BATCHED } from '../routing/call.js';
-import type { Caller } from '../routing/execution.js';
 import type { SessionSql } from '../sql/dialects/session-sql.js';
 import type { SessionSettings } from '../sql/session-settings.js';
+import { type CopyAnswer, KnownSets } from './known-sets.js';
 import type { SessionRequest } from './request.js';
 
 /** Whoever has one of the client library's connections to itself. */
@@ -25,8 +26,11 @@ export class SessionGroup<Client = unknown> {
   readonly patient: boolean;
   /** By the client library's own connection object. */
   readonly owners = new WeakMap<object, Owner<Client>>();
+  readonly knownSets: KnownSets | undefined;
 
-  constructor(manager: ConnectionManager, patient: boolean) {
+  /** Without `copyAnswer`, a server answers every SET. */
+  constructor(manager: ConnectionManager, patient: boolean, copyAnswer?: CopyAnswer) {
+    this.knownSets = copyAnswer && new KnownSets(copyAnswer);
     this.dispatcher = dispatcherOf(manager);
     this.patient = patient;
     const { name, session } = this.dispatcher.dialect;

@@ -1,5 +1,8 @@
+import { type Caller, Finally, tell } from '../caller.js';
 import type { Connection, Result } from '../drivers/driver.js';
 import type { SplitPoolError } from '../errors.js';
+import type { Scope } from '../manager/scope.js';
+import type { Level } from '../manager/transactions/level.js';
 import type { Call } from '../routing/call.js';
 import { type Deadline, within } from '../routing/deadline.js';
 import { transactionAborted, transactionLeftOpen } from '../routing/failures.js';
@@ -11,6 +14,17 @@ import { Runner } from './runner.js';
 import type { SessionGroup } from './session-group.js';
 import { isInDoubt, type Phase, phaseOf, type SessionState } from './state.js';
 import { StateKeeper } from './state-keeper.js';
+
+/** A statement that has been admitted, and has yet to be given a place. */
+interface Turn {
+  readonly request: SessionRequest;
+  readonly scope: Scope;
+  readonly deadline: Deadline | undefined;
+  readonly last: boolean;
+  readonly caller: Caller<Result>;
+  /** The server has been asked about the state. What is still in doubt keeps the statement on its connection. */
+  readonly reviewed?: boolean;
+}
 
 /**
  * What looks like one connection to its client. It decides, statement by statement, which real one to use. Its front end
@@ -61,57 +75,33 @@ export class Session<Client> {
   }
 
   /** Runs a statement under its caller's scope. `last`: the session is released straight after it. */
-  async run(given: SessionRequest, last = false): Promise<Result> {
-    const { dispatcher, patient } = this.#group;
-    const { ambient, workload, router, parser } = dispatcher;
-    const [keeper, runner] = [this.#keeper, this.#runner];
+  run(request: SessionRequest, last = false): Promise<Result> {
+    return new Promise((resolve, reject) => this.start(request, { resolve, reject }, last));
+  }
+
+  /** The same, without a promise. */
+  start(request: SessionRequest, given: Caller<Result>, last = false): void {
+    const { dispatcher } = this.#group;
+    const { ambient, workload, router } = dispatcher;
     const scope = ambient.current;
-    keeper.checkNotEnded();
-    workload.enter(keeper.connections.job ?? scope.transaction?.job ?? scope.job);
-    let deadline: Deadline | undefined;
+    let caller = given;
     try {
+      this.#keeper.checkNotEnded();
+      workload.enter(this.#keeper.connections.job ?? scope.transaction?.job ?? scope.job);
+      let deadline: Deadline | undefined;
+      caller = new Finally(given, () => {
+        deadline?.dispose();
+        workload.leave();
+      });
       // What a front end sends by itself goes at its client's pace, so only the front end can limit it.
-      if (!given.send || given.options?.signal) deadline = dispatcher.deadlineOf(given);
-      const { looksLikeRead, callsFunction } = given.parsed.analysis;
+      if (!request.send || request.options?.signal) deadline = dispatcher.deadlineOf(request);
+      const turn = { request, scope, deadline, last, caller };
+      const { looksLikeRead, callsFunction } = request.parsed.analysis;
       const updating = looksLikeRead || callsFunction ? router.catalogue.update() : undefined;
-      if (updating) await within(deadline, updating);
-      const parsed = parser.refresh(given.parsed);
-      const request = parsed === given.parsed ? given : { ...given, parsed };
-
-      const joins = !this.state.inTransaction || this.#manualCommit;
-      const level = this.#ambient.savepoint ?? (joins ? scope.transaction : undefined);
-      const callOf = (): Call =>
-        labelled(
-          dispatcher.callOf(request, { settings: this.state.settings, patient }, scope, level, deadline),
-          request,
-        );
-      if (level) {
-        await this.review();
-        return await this.#ambient.run(level, callOf(), request);
-      }
-
-      const statement = analyse(request, this.#group.sql);
-      const { readOnlyTransactions } = dispatcher.settings;
-      const circumstances = {
-        masterOnly: scope.pin !== undefined,
-        streams: request.send !== undefined,
-        sentOnce: request.send !== undefined && !request.resendable,
-        last,
-        noMaster: dispatcher.cluster.leadership.writers.length === 0,
-        readOnlyTransactions,
-      };
-      keeper.wake(statement);
-      let place = placeOf(this.state, statement, circumstances);
-      if (place === 'in-doubt') {
-        await keeper.review();
-        place = placeOf(this.state, statement, circumstances);
-      }
-      const step = { request, statement, call: callOf() };
-      if (place === 'routed') return await runner.runRouted(step);
-      return await (place === 'slave' ? runner.runOnSlave(step) : runner.runOnOwn(step));
-    } finally {
-      deadline?.dispose();
-      workload.leave();
+      if (updating) this.#placeAfter(within(deadline, updating), turn);
+      else this.#place(turn);
+    } catch (error) {
+      caller.reject(error);
     }
   }
 
@@ -173,6 +163,59 @@ export class Session<Client> {
   end(reason: Error, interrupt: boolean): void {
     void this.#ambient.leave();
     this.#keeper.end(reason, interrupt);
+  }
+
+  #place(turn: Turn): void {
+    const { scope, deadline, last, caller } = turn;
+    const { dispatcher, sql } = this.#group;
+    const [keeper, runner] = [this.#keeper, this.#runner];
+    const parsed = dispatcher.parser.refresh(turn.request.parsed);
+    const request = parsed === turn.request.parsed ? turn.request : { ...turn.request, parsed };
+
+    const joins = !this.state.inTransaction || this.#manualCommit;
+    const level = this.#ambient.savepoint ?? (joins ? scope.transaction : undefined);
+    if (level) {
+      tell(caller, this.#runInside(level, request, turn));
+      return;
+    }
+
+    const statement = analyse(request, sql);
+    keeper.wake(statement);
+    const place = placeOf(this.state, statement, {
+      masterOnly: scope.pin !== undefined,
+      streams: request.send !== undefined,
+      sentOnce: request.send !== undefined && !request.resendable,
+      last,
+      noMaster: dispatcher.cluster.leadership.writers.length === 0,
+      readOnlyTransactions: dispatcher.settings.readOnlyTransactions,
+    });
+    if (place === 'in-doubt' && !turn.reviewed) {
+      this.#placeAfter(keeper.review(), { ...turn, reviewed: true });
+      return;
+    }
+    const known = place === 'slave' ? runner.recall(request, statement) : undefined;
+    if (known) {
+      caller.resolve(known);
+      return;
+    }
+    const step = { request, statement, call: this.#callOf(request, scope, undefined, deadline) };
+    if (place === 'routed') runner.startRouted(step, caller);
+    else tell(caller, place === 'slave' ? runner.runOnSlave(step) : runner.runOnOwn(step));
+  }
+
+  #placeAfter(wait: Promise<void>, turn: Turn): void {
+    wait.then(() => this.#place(turn)).catch((error) => turn.caller.reject(error));
+  }
+
+  async #runInside(level: Level, request: SessionRequest, { scope, deadline }: Turn): Promise<Result> {
+    await this.review();
+    return await this.#ambient.run(level, this.#callOf(request, scope, level, deadline), request);
+  }
+
+  #callOf(request: SessionRequest, scope: Scope, level: Level | undefined, deadline: Deadline | undefined): Call {
+    const { dispatcher, patient } = this.#group;
+    const call = dispatcher.callOf(request, { settings: this.state.settings, patient }, scope, level, deadline);
+    return labelled(call, request);
   }
 }
 

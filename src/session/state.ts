@@ -153,14 +153,14 @@ function withSettings(
   }
   const unseen = changes.resets !== undefined || analysis.hidesState || changes.opaque;
   if (!unseen && name === undefined && changes.localSettings.length === 0) return state;
-  const { statements } = state.settings;
+  const { settings } = state;
   const unmovable = state.holds
     .filter((hold) => hold.startsWith('setting '))
     .map((hold) => hold.slice('setting '.length));
   const names = [
     ...state.settingsInDoubt,
-    ...(unseen ? [...statements.keys(), ...unmovable] : []),
-    ...changes.localSettings.filter((local) => !statements.has(local)),
+    ...(unseen ? [...settings.names, ...unmovable] : []),
+    ...changes.localSettings.filter((local) => !settings.has(local)),
     ...changes.settings,
   ];
   // The order in which they were last made is the one in which to make them again.

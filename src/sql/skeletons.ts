@@ -4,10 +4,9 @@ import type { Dialect } from './dialects/dialect.js';
 import { CHANGES_SCHEMA, type Effects, PREPARABLE } from './effects.js';
 import { Lexer, type Syntax } from './lexer.js';
 import type { Names } from './names.js';
-import { patternOf } from './pattern.js';
+import { LONGEST_SEARCHED, patternOf } from './pattern.js';
 
 const MAX_SKELETONS = 1000;
-const LONGEST = 4096;
 /** After this many texts of one skeleton, a text is cached only if it recurs within about as many again. */
 const TEXTS_AT_FIRST_SIGHT = 256;
 
@@ -39,7 +38,7 @@ export class Skeletons {
 
   classify(sql: string): Findings {
     const dialect = this.#dialect;
-    const key = sql.length > LONGEST ? undefined : skeletonOf(sql, dialect.syntax);
+    const key = sql.length > LONGEST_SEARCHED ? undefined : skeletonOf(sql, dialect.syntax);
     const known = key === undefined ? undefined : this.#known.get(key);
     const ofTokens = known?.effects ?? classifyTokens(sql, dialect, this.#names);
     const effects = ofTokens | literalEffects(sql, dialect);

@@ -171,7 +171,7 @@ for (const dialect of [postgresDialect, mysqlDialect]) {
       if (chosen === 'own' || chosen === 'slave')
         state = afterStatement(state, statement, { result, on, inTransaction });
       t.same(
-        [chosen, phaseOf(state), settings && [...state.settings.statements.keys()], inDoubt && state.settingsInDoubt],
+        [chosen, phaseOf(state), settings && state.settings.names, inDoubt && state.settingsInDoubt],
         [place, phase, settings, inDoubt],
         sql,
       );

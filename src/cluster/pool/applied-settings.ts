@@ -5,12 +5,17 @@ import { SessionSettings } from '../../sql/session-settings.js';
 /** How well a connection suits a session, from worst to best. */
 export const FIT = { impossible: 0, spoilsForOthers: 1, needsChange: 2, exact: 3 } as const;
 
+/** A setting's name, and the statement that makes or undoes it, if there is one. */
+type Step = readonly [string, string | undefined];
+
 /** The session settings that one connection has now, and the way back to what it had when it opened. */
 export class AppliedSettings {
   readonly #connection: Connection;
   readonly #sql: SessionSql | undefined;
   /** The statement that undoes each setting. Undefined where none can: PostgreSQL never forgets a custom name. */
   readonly #undo = new Map<string, string | undefined>();
+  /** The custom names that the server did not know. One that it did may be an extension's, and need a privilege. */
+  readonly #madeUp = new Set<string>();
   #current = SessionSettings.NONE;
 
   constructor(connection: Connection, sql: SessionSql | undefined) {
@@ -24,31 +29,53 @@ export class AppliedSettings {
 
   fitFor(wanted: SessionSettings): number {
     if (wanted.key === this.#current.key) return FIT.exact;
-    const has = this.#current.statements;
-    for (const name of has.keys()) {
-      if (!wanted.statements.has(name) && this.#undo.get(name) === undefined) return FIT.impossible;
+    for (const [name] of this.#current.entries) {
+      if (!wanted.has(name) && this.#undo.get(name) === undefined) return FIT.impossible;
     }
-    for (const name of wanted.statements.keys())
-      if (!has.has(name) && this.#sql?.isCustom(name)) return FIT.spoilsForOthers;
+    for (const [name] of wanted.entries)
+      if (!this.#current.has(name) && this.#sql?.isCustom(name)) return FIT.spoilsForOthers;
     return FIT.needsChange;
+  }
+
+  /** As `SessionSql.plain` has it, or the application's own. */
+  isPlain(name: string): boolean {
+    return this.#madeUp.has(name) || this.#sql?.plain.has(name) === true;
   }
 
   /** `afresh` trusts none of `current`. After a failure the connection's settings are unknown, and it must be retired. */
   async change(wanted: SessionSettings, afresh = false): Promise<void> {
-    const [from, to] = [[...this.#current.statements], [...wanted.statements]];
-    // One setting can bear on the next, so all are made again from the first that differs.
-    const same = to.findIndex(([, statement], at) => statement !== from[at]?.[1]);
-    const kept = afresh ? 0 : same === -1 ? to.length : same;
-    const undone = from.slice(kept).filter(([name]) => !wanted.statements.has(name) || name === 'role');
-    await this.beforeChanging(to.map(([name]) => name));
-    const statements = [
-      ...undone.reverse().map(([name]) => this.#undo.get(name)),
-      ...to.slice(kept).map(([, sql]) => sql),
-    ];
-    const texts = statements.filter((sql): sql is string => Boolean(sql));
+    await this.beforeChanging(wanted.names);
+    const texts = this.#stepsTo(wanted, afresh).flatMap(([, sql]) => sql || []);
     // A statement may end in a line comment.
     for (const text of this.#sql?.scripts ? [texts.join('\n;')] : texts) await this.#connection.ask?.(text);
     this.record(wanted);
+  }
+
+  /**
+   * The statements that make the change, if a read may follow them without waiting for their answers. Whoever sends them
+   * must `record` it first, and end the connection if one fails.
+   */
+  changeAhead(wanted: SessionSettings): string[] | undefined {
+    const texts: string[] = [];
+    for (const [name, sql] of this.#stepsTo(wanted, false)) {
+      if (!sql || !this.#undo.has(name) || !this.isPlain(name)) return undefined;
+      texts.push(sql);
+    }
+    return texts;
+  }
+
+  /** One setting can bear on the next, so all are made again from the first that differs. */
+  #stepsTo(wanted: SessionSettings, afresh: boolean): Step[] {
+    const [from, to] = [this.#current.entries, wanted.entries];
+    let kept = 0;
+    while (!afresh && kept < to.length && to[kept]?.[1] === from[kept]?.[1]) kept++;
+    const steps: Step[] = [];
+    for (let at = from.length - 1; at >= kept; at--) {
+      const [name] = from[at] as Step;
+      if (!wanted.has(name) || name === 'role') steps.push([name, this.#undo.get(name)]);
+    }
+    for (let at = kept; at < to.length; at++) steps.push(to[at] as Step);
+    return steps;
   }
 
   /** Learns how to undo these settings, if it can. Undefined if there is nothing to wait for. Never rejects. */
@@ -59,7 +86,10 @@ export class AppliedSettings {
     if (unknown.length === 0 || this.#connection.transactionStatus !== 'idle') return undefined;
     return this.read(unknown).then(
       (statements) => {
-        for (const [name, statement] of statements) this.#undo.set(name, statement);
+        for (const [name, statement] of statements) {
+          this.#undo.set(name, statement);
+          if (statement === undefined && this.#sql?.isCustom(name)) this.#madeUp.add(name);
+        }
       },
       // The statement that sets them meets the same trouble, and has a caller to tell.
       () => undefined,
@@ -86,10 +116,13 @@ export class AppliedSettings {
 
   /** The connection's borrower has made these its settings by itself. */
   record(settings: SessionSettings): void {
-    const [before, after] = [this.#current.statements, settings.statements];
-    const bearsOnParsing = (name: string): boolean =>
-      before.get(name) !== after.get(name) && !this.#sql?.isCustom(name);
-    if ([...before.keys(), ...after.keys()].some(bearsOnParsing)) this.#connection.forgetPrepared?.('settings');
+    if (this.#bearsOnParsing(this.#current, settings) || this.#bearsOnParsing(settings, this.#current))
+      this.#connection.forgetPrepared?.('settings');
     this.#current = settings;
+  }
+
+  /** Whether any does that `some` have and `others` lack. */
+  #bearsOnParsing(some: SessionSettings, others: SessionSettings): boolean {
+    return some.entries.some(([name, sql]) => others.statementFor(name) !== sql && !this.#sql?.isCustom(name));
   }
 }

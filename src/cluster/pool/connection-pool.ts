@@ -121,7 +121,7 @@ export class ConnectionPool<S extends PoolOwner> implements Lender<S> {
   release(lease: PooledConnection<S>): void {
     if (!lease.lent) throw new Error('A connection was released twice');
     lease.markReturned();
-    if (this.#setAside.size > 0) this.#setAside.delete(lease);
+    this.#setAside.delete(lease);
     if (lease.reusable && this.#leases.size - this.#setAside.size <= this.#size) this.#offer(lease);
     else this.#discard(lease);
   }

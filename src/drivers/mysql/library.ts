@@ -25,6 +25,8 @@ export type Client = Omit<mysql.Connection, 'query' | 'execute' | 'prepare'> & {
   readonly _paused: boolean;
   readonly _handshakePacket: { readonly serverVersion?: string } | null;
   serverStatus: number;
+  /** Whether commands may be sent behind this one before it has its answer. */
+  _isSessionNeutral?(command: Command): boolean;
   query(options: string | mysql.QueryOptions, values: unknown, callback?: Callback): Command;
   execute(options: string | mysql.QueryOptions, values: unknown, callback?: Callback): Command;
   prepare(sql: string, callback: (error: Error | null, prepared: Prepared) => void): void;

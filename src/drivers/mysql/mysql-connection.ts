@@ -27,6 +27,7 @@ import { addTypedParameters, trackStatus } from './old-versions.js';
 import { makeTlsOptional } from './optional-tls.js';
 import { toParameter } from './parameters.js';
 import { type Host, Pipeline } from './pipeline.js';
+import { markAsPlainSet, pipelineBehindPlainSets } from './plain-sets.js';
 import { toReport } from './report.js';
 import { type Fields, toResult } from './results.js';
 import { trace } from './trace.js';
@@ -38,6 +39,7 @@ export interface NativeCall {
   readonly options: mysql.QueryOptions;
   /** No option but `sql` and `values` differs from the connection's, so mysql2 need not copy them. */
   readonly bare?: boolean;
+  readonly plainSet?: boolean;
 }
 
 const IN_TRANSACTION = 1;
@@ -78,6 +80,7 @@ export class MysqlConnection extends SocketConnection implements Connection {
     }) as unknown as Client;
     this.#client.on('error', (error) => this.destroy(error));
     bypassInstrumentation(this.#client, 'query', 'execute');
+    pipelineBehindPlainSets(this.#client);
     if (!library.tracksStatus) trackStatus(this.#client);
     const types = library.mysql.TypedParameter;
     this.#toParameter = types ? (value) => toParameter(types, value) : addTypedParameters(this.#client);
@@ -220,6 +223,11 @@ export class MysqlConnection extends SocketConnection implements Connection {
     return textRowsOf(await this.run(asText(sql)));
   }
 
+  plainSetOf(sql: string): Statement {
+    const native: NativeCall = { method: 'query', options: { sql, values: [] }, bare: true, plainSet: true };
+    return { text: sql, values: [], preparable: true, native };
+  }
+
   #start(statement: Statement, resolve: (result: Result) => void, reject: (error: Error) => void, again = true): void {
     this.#send(statement, (error, answer, fields) => {
       if (!error) {
@@ -249,10 +257,11 @@ export class MysqlConnection extends SocketConnection implements Connection {
     callback?: Callback,
   ): EventEmitter {
     if (native) {
-      const { method, options, bare } = native as NativeCall;
-      return bare
-        ? this.#client[method](options.sql, options.values, callback)
-        : this.#client[method](options, undefined, callback);
+      const { method, options, bare, plainSet } = native as NativeCall;
+      if (!bare) return this.#client[method](options, undefined, callback);
+      const command = this.#client[method](options.sql, options.values, callback);
+      if (plainSet) markAsPlainSet(command);
+      return command;
     }
     // mysql2 is slow to copy an options object.
     const options = rowsAsArrays ? { sql, rowsAsArray: true } : sql;

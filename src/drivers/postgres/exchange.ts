@@ -72,6 +72,11 @@ export class Exchange {
     return this.#job?.types;
   }
 
+  /** Of the rows that come next. */
+  get shape(): Shape | undefined {
+    return this.#groups[0]?.shape;
+  }
+
   start(reads: readonly PipelinedRead[]): void {
     for (let index = 0; index < reads.length; index++) {
       const read = reads[index] as PipelinedRead;
@@ -94,7 +99,11 @@ export class Exchange {
   }
 
   handleRowDescription({ fields }: { fields: FieldDef[] }): void {
-    (this.#groups[0] as Group).shape = shapeOf(fields);
+    this.useShape(shapeOf(fields));
+  }
+
+  useShape(shape: Shape): void {
+    (this.#groups[0] as Group).shape = shape;
     this.#parsers = undefined;
   }
 
@@ -171,6 +180,12 @@ export class Exchange {
     const { evicted } = this.#host.prepared;
     for (let name = evicted.pop(); name; name = evicted.pop()) writer.closeStatement(name);
     for (const { jobs, prepared, shape } of this.#groups) {
+      // A SET is a group by itself.
+      const { preparable, text } = (jobs[0] as Job).statement;
+      if (!preparable) {
+        writer.query(text);
+        continue;
+      }
       const name = prepared?.name ?? '';
       for (const job of jobs) {
         const isNew = !prepared || (!shape && job === jobs[0]);
@@ -223,7 +238,10 @@ export class Exchange {
     const native = new this.#host.library.Result(asArrays ? 'array' : '', types);
     native.rows = rows;
     native.fields = shape.fields.map(copyField);
-    native.addCommandComplete({ text: tag });
+    if (tag.startsWith('SELECT ')) {
+      native.command = 'SELECT';
+      native.rowCount = affectedRows;
+    } else native.addCommandComplete({ text: tag });
     return { rows, affectedRows, insertId: undefined, native };
   }
 }

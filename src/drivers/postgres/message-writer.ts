@@ -3,7 +3,7 @@ export type WireValue = string | Buffer | null;
 
 const BINARY = 1;
 
-/** Writes messages of the extended query protocol into one buffer, so that any number cost one system call. */
+/** Writes protocol messages into one buffer, so that any number cost one system call. */
 export class MessageWriter {
   #buffer = Buffer.allocUnsafe(512);
   #length = 0;
@@ -11,6 +11,13 @@ export class MessageWriter {
 
   get bytes(): Buffer {
     return this.#buffer.subarray(0, this.#length);
+  }
+
+  /** A simple query, which needs no Sync. */
+  query(text: string): void {
+    this.#begin('Q');
+    this.#string(text);
+    this.#end();
   }
 
   /** An empty name is the unnamed statement. */

@@ -23,6 +23,7 @@ import { Inspector } from './inspector.js';
 import type { Client, Library } from './library.js';
 import { plansDiffer } from './plans.js';
 import { PreparedStatements } from './prepared-statements.js';
+import { QuickAnswers } from './quick-answers.js';
 import { isRelayed, Relay } from './relay.js';
 import { POSITION_SQL, toReport } from './report.js';
 import { trace } from './trace.js';
@@ -32,7 +33,7 @@ const TEXT_ARRAY: number = 1009;
 const AS_ARRAYS = { rowMode: 'array' };
 const AS_TEXT = { types: { getTypeParser: () => String }, binary: false };
 const POSITION_READ: PositionRead = {
-  statement: { text: POSITION_SQL, values: [], preparable: true, native: AS_TEXT },
+  statement: asText(POSITION_SQL),
   positionIn: ({ rows }) => toReport((rows[0] ?? {}) as TextRow).applied,
 };
 
@@ -55,6 +56,7 @@ export class PostgresConnection extends SocketConnection implements Connection {
   #guarded = false;
   #asking: Promise<Result> | undefined;
   #status = 'I';
+  #binds = 0;
 
   constructor(library: Library, { driverOptions, host, port, database, ...login }: Endpoint, options: ConnectOptions) {
     super(options);
@@ -82,13 +84,12 @@ export class PostgresConnection extends SocketConnection implements Connection {
     this.socket.on('close', () => this.destroy(hangUp()));
 
     const client = this.#client;
-    let binds = 0;
-    client.connection.on('bindComplete', () => binds++);
+    client.connection.on('bindComplete', () => this.#binds++);
     client.connection.on('readyForQuery', ({ status }) => {
       this.#status = status;
     });
     const destroy = (reason: Error): void => this.destroy(reason);
-    this.#host = { library, client, prepared: new PreparedStatements(), binds: () => binds, destroy };
+    this.#host = { library, client, prepared: new PreparedStatements(), binds: () => this.#binds, destroy };
     this.relay = new Relay(client, this);
     this.#plain = !client.binary && !client.connectionParameters.query_timeout;
   }
@@ -123,6 +124,7 @@ export class PostgresConnection extends SocketConnection implements Connection {
     if (report.sessionId === this.#client.processID) this.sessionId = report.sessionId;
     this.#direct = this.sessionId !== undefined && !this.options.behindPooler;
     if (this.options.readOnly) await this.setReadOnly(true);
+    if (this.#plain) QuickAnswers.attach(this.#client, () => this.#binds++);
     if (!this.#direct || !this.#plain) return;
     const exchange: NonNullable<Connection['pipeline']> = (reads, answer) =>
       this.request((done) => new Exchange(this.#host, answer, done).start(reads));
@@ -153,12 +155,16 @@ export class PostgresConnection extends SocketConnection implements Connection {
   /** Questions from several askers take turns here, since pg warns of a queue. */
   async ask(text: string, keepPrepared = false): Promise<TextRow[]> {
     while (this.#asking) await Promise.allSettled([this.#asking]);
-    this.#asking = this.run({ text, values: [], preparable: true, native: AS_TEXT }, keepPrepared);
+    this.#asking = this.run(asText(text), keepPrepared);
     try {
       return (await this.#asking).rows as TextRow[];
     } finally {
       this.#asking = undefined;
     }
+  }
+
+  plainSetOf(text: string): Statement {
+    return { text, values: [], preparable: false, native: AS_TEXT };
   }
 
   forgetPrepared(changed: 'schema' | 'settings'): void {
@@ -268,6 +274,10 @@ export class PostgresConnection extends SocketConnection implements Connection {
 
 type Reject = (error: unknown) => void;
 type NativeConfig = Partial<QueryConfig> & { readonly query_timeout?: number };
+
+function asText(text: string): Statement {
+  return { text, values: [], preparable: true, native: AS_TEXT };
+}
 
 function isNamed({ native }: Statement): boolean {
   return Boolean((native as NativeConfig | undefined)?.name);

@@ -100,7 +100,7 @@ export class Relay {
     });
   }
 
-  /** As `Connection.pipeline`. The first read may be one of ours, which `byDriver` then sends. */
+  /** As `Connection.pipeline`. The first few may be ours, each in a group of its own, which `byDriver` then sends. */
   pipeline(
     reads: readonly PipelinedRead[],
     answer: Answer,
@@ -110,13 +110,14 @@ export class Relay {
       const driver = this.#takeOver();
       const out: Buffer[] = [];
       this.socket.cork();
+      const ours = reads.findIndex(({ statement }) => isRelayed(statement));
+      if (ours > 0) byDriver?.(reads.slice(0, ours), answer).catch(reject);
       for (let index = 0; index < reads.length; index++) {
         const read = reads[index] as PipelinedRead;
         const { native } = read.statement;
         let reader = driver;
         if (native instanceof RelayedRead)
           reader = native.start(this, out, read.keepPrepared, (error, result) => answer(index, error, result));
-        else byDriver?.([read], answer).catch(reject);
         this.#readers.push(index === reads.length - 1 ? endingIn(reader, resolve) : reader);
       }
       this.write(out);

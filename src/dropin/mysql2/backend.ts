@@ -42,12 +42,8 @@ export class MysqlBackend extends Backend<Connection> {
     // An old mysql2 has `false` on a command whose options do not say.
     const namedPlaceholders = (command.namedPlaceholders || given.namedPlaceholders) ?? byDefault;
     const values = captureValue(command.values);
-    // `SET ?` takes the names of its settings from an object.
-    const hasSql =
-      sql.includes('??') || typeof queryFormat === 'function' || holdsSql(values) || /^\s*set\b/i.test(sql);
-    if (!hasSql && this.#isBare(given, namedPlaceholders)) {
-      return this.sessions.requestOf(sql, [], { method: 'query', options: { sql, values }, bare: true });
-    }
+    const hasSql = typeof queryFormat === 'function' || takesSql(sql, values);
+    if (!hasSql && this.#isBare(given, namedPlaceholders)) return this.#bareRequestOf(sql, values);
     const options = { ...given, sql, values, namedPlaceholders } as mysql.QueryOptions;
     const native: NativeCall = { method: 'query', options };
     if (!hasSql) return this.#requestOf(sql, [], native);
@@ -58,6 +54,16 @@ export class MysqlBackend extends Backend<Connection> {
     return { ...this.#requestOf(text, [], native), label: sql };
   }
 
+  /** The same without a command. Undefined unless it is a text with values, to which `sender` adds nothing. */
+  bareQueryOf(sql: unknown, given: unknown, { config }: Connection): SessionRequest | undefined {
+    const { queryFormat, namedPlaceholders, typeCast, rowsAsArray, infileStreamFactory } = config;
+    if (typeof sql !== 'string' || queryFormat || namedPlaceholders || this.#namedByDefault) return undefined;
+    if (typeCast !== this.#typeCast || Boolean(rowsAsArray) !== this.#rowsAsArray || infileStreamFactory)
+      return undefined;
+    if (takesSql(sql, given)) return undefined;
+    return this.#bareRequestOf(sql, captureValue(given));
+  }
+
   executionOf(given: mysql.QueryOptions, sender: Connection): SessionRequest {
     const options = this.#withTypeCast(given, sender);
     const { sql, namedPlaceholders = sender.config.namedPlaceholders } = options;
@@ -66,6 +72,10 @@ export class MysqlBackend extends Backend<Connection> {
       ? { method: 'execute', options: { sql, values }, bare: true }
       : { method: 'execute', options: { ...options, values, namedPlaceholders } };
     return this.#requestOf(sql, [values], native);
+  }
+
+  #bareRequestOf(sql: string, values: unknown): SessionRequest {
+    return this.sessions.requestOf(sql, [], { method: 'query', options: { sql, values }, bare: true });
   }
 
   #requestOf(text: string, values: readonly unknown[], native: NativeCall): SessionRequest {
@@ -95,6 +105,16 @@ export class MysqlBackend extends Backend<Connection> {
     return true;
   }
 
+  protected copyAnswer(native: unknown, { statement }: SessionRequest): unknown {
+    const [header] = native as [mysql.ResultSetHeader & { stateChanges?: object }];
+    const { stateChanges, warningStatus } = header;
+    // The server reports the value that it took, and a default may have changed.
+    if (warningStatus !== 0 || (stateChanges && /default/i.test(statement.text))) return undefined;
+    const copy = Object.assign(Object.create(Object.getPrototypeOf(header)), header);
+    if (stateChanges) copy.stateChanges = structuredClone(stateChanges);
+    return [copy, undefined];
+  }
+
   protected adopt(raw: Connection): void {
     let cause: Error | undefined;
     raw.once('error', (error) => {
@@ -105,6 +125,12 @@ export class MysqlBackend extends Backend<Connection> {
       this.sessions.owners.get(raw)?.connectionEnded(cause ?? new Error('the socket was closed')),
     );
   }
+}
+
+/** Whether the values may change what the statement does. `SET ?` takes the names of its settings from an object. */
+function takesSql(sql: string, values: unknown): boolean {
+  if (values === undefined) return false;
+  return sql.includes('??') || holdsSql(values) || /^\s*set\b/i.test(sql);
 }
 
 /** Whether mysql2 would put any of this into the text unescaped. */

@@ -1,4 +1,5 @@
 import type mysql from 'mysql2';
+import type { Caller } from '../../caller.js';
 import type { Command, Connection } from '../../drivers/mysql/library.js';
 import type { NativeCall } from '../../drivers/mysql/mysql-connection.js';
 import type { SocketConnection } from '../../drivers/socket-connection.js';
@@ -9,17 +10,6 @@ import { library } from './classes.js';
 
 // A caller gets one of mysql2's command objects, which is never sent: a read may take several attempts, each with a
 // command of its own. The outcome is copied to the caller's.
-
-/** The answer to a BEGIN, COMMIT or ROLLBACK that became a savepoint. */
-const ACKNOWLEDGED = {
-  fieldCount: 0,
-  affectedRows: 0,
-  insertId: 0,
-  info: '',
-  serverStatus: 3,
-  warningStatus: 0,
-  changedRows: 0,
-};
 
 export function isCommand(sql: unknown): sql is Command {
   return sql instanceof library.Query;
@@ -33,14 +23,31 @@ export function executeOptionsOf(sql: unknown, values: unknown): mysql.QueryOpti
 }
 
 /**
- * `answer` gives mysql2's `[rows, fields]`, or `[]` once the rows have been streamed. The order of the callback and
- * `end` is mysql2's, whose pool releases a connection at `end`.
+ * Takes mysql2's `[rows, fields]`, or `[]` once the rows have been streamed. The order of the callback and `end` is
+ * mysql2's, whose pool releases a connection at `end`.
  */
-export function answerCommand(command: Command, answer: Promise<unknown>, unheard: (error: Error) => void): void {
-  answer.then(
-    (native) => process.nextTick(succeed, command, native ?? [{ ...ACKNOWLEDGED }]),
-    (error) => process.nextTick(fail, command, error, unheard),
+export function callerOf(command: Command, unheard: (error: Error) => void): Caller<unknown> {
+  const hear = inCallerContext((native: unknown, error?: unknown) =>
+    native ? succeed(command, native as unknown[]) : fail(command, error as Error, unheard),
   );
+  return {
+    resolve: (native) => process.nextTick(hear, native),
+    reject: (error) => process.nextTick(hear, undefined, error),
+  };
+}
+
+/** For a BEGIN, COMMIT or ROLLBACK that became a savepoint. */
+export function acknowledge(): unknown[] {
+  const header = {
+    fieldCount: 0,
+    affectedRows: 0,
+    insertId: 0,
+    info: '',
+    serverStatus: 3,
+    warningStatus: 0,
+    changedRows: 0,
+  };
+  return [header, undefined];
 }
 
 function succeed(command: Command, [rows, fields]: unknown[]): void {

@@ -1,16 +1,18 @@
 import type { EventEmitter } from 'node:events';
 import type mysql from 'mysql2';
+import type { Caller } from '../../caller.js';
 import type { Connection as RealConnection } from '../../drivers/driver.js';
 import type { Command, Connection, ConnectionConfig, Done } from '../../drivers/mysql/library.js';
 import type { SocketConnection } from '../../drivers/socket-connection.js';
 import { SplitPoolError } from '../../errors.js';
 import type { ConnectionManager } from '../../manager/connection-manager.js';
 import type { SessionRequest } from '../../session/request.js';
+import { inCallerContext } from '../in-context.js';
 import { PooledSession } from '../pooled-session.js';
 import { StandInSocket } from '../stand-in.js';
 import type { MysqlBackend } from './backend.js';
 import { library } from './classes.js';
-import { answerCommand, executeOptionsOf, isCommand, streamInto } from './commands.js';
+import { acknowledge, callerOf, executeOptionsOf, isCommand, streamInto } from './commands.js';
 
 type Send = (raw: Connection, done: Done, real: RealConnection) => unknown;
 
@@ -110,6 +112,17 @@ export class VirtualConnection extends library.PoolConnection {
     return this.#run(command, request);
   }
 
+  /**
+   * `query` for a caller who cannot see the command, and so need not wait for one to be made. False if it has to call
+   * `query` after all.
+   */
+  queryBare(sql: unknown, values: unknown, caller: Caller<unknown>): boolean {
+    if (this.#closed || this.query !== VirtualConnection.prototype.query) return false;
+    const request = this.#backend.bareQueryOf(sql, values, this);
+    if (request) this.#start(request, false, caller);
+    return request !== undefined;
+  }
+
   override execute(sql: unknown, values?: unknown, callback?: unknown): Command {
     if (this.#closed) return super.execute(sql, values, callback);
     const options = executeOptionsOf(sql, values);
@@ -162,8 +175,8 @@ export class VirtualConnection extends library.PoolConnection {
     }
     this.#session
       .reset((real) => sendCommand(real, send))
-      .then(({ statements }) => {
-        if (!statements.has('sql_mode')) this.#statusAfterSet = undefined;
+      .then((settings) => {
+        if (!settings.has('sql_mode')) this.#statusAfterSet = undefined;
       })
       .then(...this.#outcomes(callback));
   }
@@ -188,7 +201,6 @@ export class VirtualConnection extends library.PoolConnection {
   }
 
   #run(command: Command, request: SessionRequest): Command {
-    const session = this.#session;
     const { analysis, changes } = request.parsed;
     const sets = changes.settings.length > 0;
     const streams = !command.onResult && analysis.control === 'none' && !(sets && analysis.atomic);
@@ -198,13 +210,22 @@ export class VirtualConnection extends library.PoolConnection {
           this.#source = raw;
         })
       : undefined;
-    const running = session.run(send ? { ...request, send, resendable: true } : request).then(({ native }) => {
-      const [header] = (sets && native ? native : []) as Partial<mysql.ResultSetHeader>[];
-      if (sets) this.#statusAfterSet = this.#held?.serverStatus ?? header?.serverStatus;
-      return streams ? [] : native;
-    });
-    answerCommand(command, running, (error) => this.#break(error));
+    const caller = callerOf(command, (error) => this.#break(error));
+    this.#start(send ? { ...request, send, resendable: true } : request, streams, caller);
     return command;
+  }
+
+  #start(request: SessionRequest, streams: boolean, caller: Caller<unknown>): void {
+    this.#session.start(request, {
+      resolve: ({ native }) => {
+        if (request.parsed.changes.settings.length > 0) {
+          const header = (native as Partial<mysql.ResultSetHeader>[] | undefined)?.[0];
+          this.#statusAfterSet = this.#held?.serverStatus ?? header?.serverStatus;
+        }
+        caller.resolve(streams ? [] : (native ?? acknowledge()));
+      },
+      reject: caller.reject,
+    });
   }
 
   #command(route: string, send: Send, callback: Done | undefined, changes?: SessionRequest['changes']): void {
@@ -221,17 +242,13 @@ export class VirtualConnection extends library.PoolConnection {
         answer = await sendCommand(real, send);
       },
     };
-    this.#session
-      .run(request)
-      .then(() => answer)
-      .then(...this.#outcomes(callback));
+    const [resolve, reject] = this.#outcomes(callback);
+    this.#session.start(request, { resolve: () => resolve(answer), reject });
   }
 
-  #outcomes(callback: Done | undefined): [(answer: unknown) => void, (error: Error) => void] {
-    return [
-      (answer) => callback && process.nextTick(callback, null, answer),
-      (error) => process.nextTick(() => (callback ? callback(error) : this.#break(error))),
-    ];
+  #outcomes(callback: Done | undefined): [(answer: unknown) => void, (error: unknown) => void] {
+    const hear = inCallerContext<Parameters<Done>>(callback ?? ((error) => error && this.#break(error)));
+    return [(answer) => process.nextTick(hear, null, answer), (error) => process.nextTick(hear, error)];
   }
 
   #break(error: Error): void {

@@ -1,5 +1,6 @@
 import { tracingChannel } from 'node:diagnostics_channel';
 import type mysql from 'mysql2';
+import { tell } from '../../caller.js';
 import type { Command, Connection, Done } from '../../drivers/mysql/library.js';
 import { resolveSettings } from '../../manager/config/settings.js';
 import type { ConnectionManager } from '../../manager/connection-manager.js';
@@ -10,7 +11,7 @@ import { willBeReleasedTwice } from '../knex.js';
 import { type SplitOptions, separate, toManagerOptions } from '../options.js';
 import { MysqlBackend } from './backend.js';
 import { library } from './classes.js';
-import { answerCommand, executeOptionsOf } from './commands.js';
+import { callerOf, executeOptionsOf } from './commands.js';
 import { addressOf, copyOf, readConfig, settingsOf } from './config.js';
 import { VirtualConnection } from './connection.js';
 import { type Lent, PromisePool } from './promise-pool.js';
@@ -160,10 +161,9 @@ export class CallbackPool extends library.Pool {
     const later = (): Promise<unknown> =>
       new Promise((resolve, reject) => waitForOne((error, ...result) => (error ? reject(error) : resolve(result))));
     if (answer)
-      answerCommand(
-        command,
+      tell(
+        callerOf(command, () => undefined),
         answer.then((result) => result ?? later()),
-        () => undefined,
       );
     return answer !== undefined;
   }

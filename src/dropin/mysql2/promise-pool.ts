@@ -6,7 +6,7 @@ import { VirtualConnection } from './connection.js';
 
 export type Lent = (error: Error | null, connection?: VirtualConnection) => void;
 
-interface Sender {
+interface Sender extends Partial<Pick<VirtualConnection, 'queryBare'>> {
   query(sql: unknown, values?: unknown, callback?: unknown): unknown;
   execute(sql: unknown, values?: unknown, callback?: unknown): unknown;
 }
@@ -68,12 +68,13 @@ class PromisePoolConnection extends library.PromisePoolConnection {
 function promised(
   Implementation: PromiseConstructor,
   sender: Sender,
-  method: keyof Sender,
+  method: 'query' | 'execute',
   sql: unknown,
   values?: unknown,
 ): Promise<unknown> {
   if (typeof values === 'function') throw new Error('Callback function is not available with promise clients.');
   const answer = new Implementation((resolve, reject) => {
+    if (method === 'query' && sender.queryBare?.(sql, values, { resolve, reject })) return;
     const done: Done = (error, rows, fields) => (error ? reject(error) : resolve([rows, fields]));
     if (values === undefined) sender[method](sql, done);
     else sender[method](sql, values, done);

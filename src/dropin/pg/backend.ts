@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import { activeQueryOf, type Client, type Sender } from '../../drivers/postgres/library.js';
+import { activeQueryOf, type Client, type Library, type Sender } from '../../drivers/postgres/library.js';
 import type { SessionRequest } from '../../session/request.js';
 import { captureValue } from '../../sql/values.js';
 import { Backend } from '../backend.js';
@@ -72,6 +72,15 @@ export class PgBackend extends Backend<Sender> {
     }
     if (typeof name === 'string') return this.#texts.get(name) ?? '';
     throw new Error('A query must have either text or a name. Supplying neither is unsupported.');
+  }
+
+  protected copyAnswer(native: unknown, { statement }: SessionRequest): unknown {
+    const { rowMode, types } = statement.native as QueryConfig;
+    if ((statement.native as Marked)?.types?.[SENDER]) return undefined;
+    const { command, constructor: Result } = native as pg.QueryResult;
+    const copy = new (Result as Library['Result'])(rowMode as string, types as pg.CustomTypesConfig);
+    copy.command = command;
+    return copy;
   }
 
   protected adopt(raw: Client): void {

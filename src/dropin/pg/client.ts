@@ -124,9 +124,10 @@ export class VirtualClient extends PgClient {
     try {
       this.#checkQueryable();
       const request = this.#backendOf().requestOf(this as unknown as Sender, config, values);
-      this.session
-        .run(request)
-        .then(({ native }) => answer(null, native ?? acknowledge(request.statement.text)), answer);
+      this.session.start(request, {
+        resolve: ({ native }) => answer(null, native ?? acknowledge(request.statement.text)),
+        reject: answer as (error: unknown) => void,
+      });
     } catch (error) {
       answer(error as Error);
     }
@@ -140,12 +141,12 @@ export class VirtualClient extends PgClient {
     if (query._result) query._result._types ??= this._types;
 
     const submission = new Submission(query);
-    const answer = this.#owe((error) => error && submission.fail(error, this.connection));
+    const answer = this.#owe(inCallerContext((error) => error && submission.fail(error, this.connection)));
     try {
       this.#checkQueryable();
       const { text, send, resendable } = submission;
       const request = { ...this.#backendOf().sessions.requestOf(text), send, resendable };
-      this.session.run(request).then(() => answer(null), answer);
+      this.session.start(request, { resolve: () => answer(null), reject: answer as (error: unknown) => void });
     } catch (error) {
       answer(error as Error);
     }

@@ -14,7 +14,7 @@ export class ParseScope {
 
   keyOf(settings: SessionSettings): string {
     if (settings !== this.#settings)
-      this.#key = JSON.stringify([...settings.statements].filter(([name]) => !HARMLESS.test(name)));
+      this.#key = JSON.stringify(settings.entries.filter(([name]) => !HARMLESS.test(name)));
     this.#settings = settings;
     return this.#key + this.#changes;
   }

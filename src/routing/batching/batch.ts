@@ -1,8 +1,10 @@
 import type { Context } from '../../cluster/context.js';
 import type { Lease } from '../../cluster/server.js';
 import type { Answer, Connection, PipelinedRead, PositionRead, Result } from '../../drivers/driver.js';
+import type { SessionSettings } from '../../sql/session-settings.js';
 import type { Attempt } from '../attempt.js';
 import { cancel } from '../cancellation.js';
+import { FailureOnConnection } from '../send.js';
 import { keepsPrepared, reviewPlan } from './preparing.js';
 import type { Profile } from './profile.js';
 import { Stopwatch } from './stopwatch.js';
@@ -14,7 +16,7 @@ export interface BatchOptions {
   readonly mayPrepare: boolean;
   /** Sent ahead of the reads, so that its answer holds for them. */
   readonly positionRead: PositionRead | undefined;
-  onEnd(batch: Batch): void;
+  onEnd(): void;
 }
 
 export const TICK_MS = 10;
@@ -34,6 +36,8 @@ export class Batch {
   readonly #positionRead: PositionRead | undefined;
   readonly #stopwatch = new Stopwatch();
   readonly #answered: Promise<void>;
+  /** How many statements of ours go ahead of the reads. */
+  readonly #ahead: number;
   #slow: Set<Profile> | undefined;
   #answers = 0;
   #silentTicks = 0;
@@ -53,7 +57,7 @@ export class Batch {
     const { connection, applied } = lease;
     const now = performance.now();
     const end = (): void => {
-      onEnd(this);
+      onEnd();
       if (this.#slow) void this.#reviewPlans(this.#slow).then(() => this.#release());
       else this.#release();
     };
@@ -62,9 +66,12 @@ export class Batch {
       reads.every(({ route }) => route.isMovable(lease)),
     );
     for (const read of reads) read.markSent(lease, now, applied, this.#cancelIfUnwanted);
-    const ahead = positionRead && { statement: positionRead.statement, keepPrepared: true, group: positionRead };
+    const ahead = changeOfSettings(lease, (reads[0] as QueuedRead).route.call.settings);
+    if (positionRead) ahead.push({ statement: positionRead.statement, keepPrepared: true, group: positionRead });
+    this.#ahead = ahead.length;
+    const all = ahead.length > 0 ? ahead.concat(this.#sent) : this.#sent;
     this.#answered = (connection.pipeline as NonNullable<Connection['pipeline']>)
-      .call(connection, ahead ? [ahead, ...this.#sent] : this.#sent, ahead ? this.#answerAfterPosition : this.#answer)
+      .call(connection, all, this.#hear)
       .then(end, (error) => {
         for (const index of this.#reads.keys()) this.#answer(index, error, undefined);
         end();
@@ -104,16 +111,29 @@ export class Batch {
     for (const [index, read] of this.#reads.entries()) this.#checkPlan(index, read, this.#silentTicks * TICK_MS);
   };
 
-  readonly #answerAfterPosition: Answer = (index, error, result) => {
-    if (index > 0) return this.#answer(index - 1, error, result);
-    // If it fails, the reads are judged by what was known before.
+  readonly #hear: Answer = (index, error, result) => {
+    if (index >= this.#ahead) this.#answer(index - this.#ahead, error, result);
+    else if (this.#positionRead && index === this.#ahead - 1) this.#notePosition(result);
+    else if (result) this.#stopwatch.lap(0);
+    else this.#refuse(error);
+  };
+
+  /** The connection lacks a setting, so no answer from it may reach a caller. */
+  #refuse(error: unknown): void {
+    const lease = this.#lease;
+    for (const read of this.#reads) read.fail(new FailureOnConnection(lease, 'refused', error));
+    lease.connection.destroy(new Error('A connection could not be made ready'));
+  }
+
+  /** If the question failed, the reads are judged by what was known before. */
+  #notePosition(result: Result | undefined): void {
     const applied = result && this.#positionRead?.positionIn(result);
     if (!applied) return;
     this.#lease.notePosition(applied);
     for (const read of this.#reads) if (read.unanswered) read.notePosition(applied);
-  };
+  }
 
-  readonly #answer = (index: number, error: unknown, result: Result | undefined): void => {
+  #answer(index: number, error: unknown, result: Result | undefined): void {
     const lease = this.#lease;
     const read = this.#reads[index];
     if (!read?.unanswered) return;
@@ -125,7 +145,7 @@ export class Batch {
     lease.markBusy(now, lease.movable);
     this.#silentTicks = 0;
     read.answer(error, result, now, serverMs);
-  };
+  }
 
   #checkPlan(index: number, { profile }: QueuedRead, serverMs: number): void {
     if (!this.#sent[index]?.keepPrepared || !profile.suspectsPlan(serverMs)) return;
@@ -142,4 +162,16 @@ export class Batch {
       await reviewPlan(this.#lease, profile, runs);
     }
   }
+}
+
+/** Each statement is a group by itself, so that a read's error does not undo it. */
+function changeOfSettings({ connection, settings }: Lease, wanted: SessionSettings): PipelinedRead[] {
+  if (settings.current.key === wanted.key) return [];
+  // The borrower has made any other change.
+  const texts = settings.changeAhead(wanted) as string[];
+  settings.record(wanted);
+  return texts.map((text) => {
+    const statement = (connection.plainSetOf as NonNullable<Connection['plainSetOf']>)(text);
+    return { statement, keepPrepared: false, group: statement };
+  });
 }

@@ -35,7 +35,6 @@ export class Batcher {
   readonly #heldBack: Queue[] = [];
   readonly #batches = new Slots<Batch>();
   readonly #load = new Load();
-  #latestWasLone = false;
   #timer: NodeJS.Timeout | undefined;
 
   constructor({ cluster, speculation }: Positions, borrower: Borrower, schema: SchemaChanges) {
@@ -43,11 +42,6 @@ export class Batcher {
     this.#borrower = borrower;
     this.#schema = schema;
     this.#speculation = speculation;
-  }
-
-  /** Many reads are out that share no batch, as when each session has settings of its own. */
-  get scattered(): boolean {
-    return this.#latestWasLone && this.#batches.size > 2;
   }
 
   /** Spread over many slaves, batches would be too small to pay. A read that could go anywhere joins one instead. */
@@ -119,14 +113,12 @@ export class Batcher {
 
   /** The claim is the first read's, and so is its time limit. */
   #claim(queue: Queue): void {
-    const { pool, reads } = queue;
-    while (reads.peekFront()?.over) reads.shift();
-    const first = reads.peekFront();
+    const first = queue.claim();
     if (!first) return;
     const leftMs = first.since + this.#cluster.context.settings.poolTimeoutMs - performance.now();
     const options = { timeoutMs: Math.max(1, Math.ceil(leftMs)), forBatch: true };
     // Never at once, since the caller may be about to send more.
-    Promise.resolve(this.#borrower.borrow(pool, first.route, options)).then(
+    Promise.resolve(this.#borrower.borrow(queue.pool, first.route, options)).then(
       (lease) => this.#dispatch(queue, lease),
       (error) => this.#fail(queue, error),
     );
@@ -178,7 +170,6 @@ export class Batcher {
       },
     };
     this.#load.sample();
-    this.#latestWasLone = reads.length === 1;
     const number = queue.noteSent(reads.length);
     const slot = this.#batches.add(new Batch(this.#cluster.context, lease, reads, options));
   }

@@ -1,22 +1,17 @@
+import { Stopwatch } from './stopwatch.js';
+
 const WINDOW_MS = 20;
 
 /** How busy the event loop has been of late. */
 export class Load {
-  #at = performance.now();
-  #idleAt = performance.nodeTiming.idleTime;
-  #busyShare = 0;
+  readonly #stopwatch = new Stopwatch();
 
   get busyShare(): number {
-    return this.#busyShare;
+    return this.#stopwatch.busyShare;
   }
 
   /** Call often. */
   sample(): void {
-    const now = performance.now();
-    if (now - this.#at < WINDOW_MS) return;
-    const { idleTime } = performance.nodeTiming;
-    this.#busyShare = 1 - (idleTime - this.#idleAt) / (now - this.#at);
-    this.#at = now;
-    this.#idleAt = idleTime;
+    if (performance.now() - this.#stopwatch.lappedAt >= WINDOW_MS) this.#stopwatch.lap(0);
   }
 }

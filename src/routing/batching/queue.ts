@@ -10,6 +10,7 @@ export class Queue {
   readonly pool: Pool;
   readonly key: string;
   readonly reads = new Denque<QueuedRead>();
+  #claimed = false;
   #inFlight = 0;
   #wasShared = false;
   #sent = 0;
@@ -31,6 +32,18 @@ export class Queue {
 
   get latestAnswered(): boolean {
     return this.#latestAnswered;
+  }
+
+  /** Less its claim, which the pool counts. */
+  get waiting(): number {
+    return this.reads.length - Number(this.#claimed);
+  }
+
+  /** Drops the reads at its head that have been given up, and gives the one that now has the claim, if any is left. */
+  claim(): QueuedRead | undefined {
+    while (this.reads.peekFront()?.over) this.reads.shift();
+    this.#claimed = !this.reads.isEmpty();
+    return this.reads.peekFront();
   }
 
   /** Gives the batch's number, to pass to `noteAnswered`. */
@@ -57,9 +70,8 @@ export class Queues {
     this.#pool = pool;
   }
 
-  /** Less the claims, which the pool already counts. */
   get waiting(): number {
-    return [...this.#byKey.values()].reduce((sum, { reads }) => sum + Math.max(0, reads.length - 1), 0);
+    return [...this.#byKey.values()].reduce((sum, { waiting }) => sum + waiting, 0);
   }
 
   of(key: string): Queue {

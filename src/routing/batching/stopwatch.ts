@@ -9,15 +9,25 @@ const BUSY_WEIGHT = 0.25;
 export class Stopwatch {
   #at = performance.now();
   #idleAt = performance.nodeTiming.idleTime;
+  #busyShare = 0;
+
+  get lappedAt(): number {
+    return this.#at;
+  }
+
+  /** How much of the latest lap the event loop was at work. */
+  get busyShare(): number {
+    return this.#busyShare;
+  }
 
   /** Since the start or the previous lap, less the network's time. */
   lap(roundTripMs: number): number {
     const now = performance.now();
     const { idleTime } = performance.nodeTiming;
     const elapsed = now - this.#at;
-    const idleShare = elapsed > 0 ? (idleTime - this.#idleAt) / elapsed : 0;
+    this.#busyShare = elapsed > 0 ? 1 - (idleTime - this.#idleAt) / elapsed : 1;
     this.#at = now;
     this.#idleAt = idleTime;
-    return Math.max(0, elapsed - roundTripMs) * (idleShare + (1 - idleShare) * BUSY_WEIGHT);
+    return Math.max(0, elapsed - roundTripMs) * (1 - this.#busyShare * (1 - BUSY_WEIGHT));
   }
 }

@@ -37,6 +37,11 @@ export interface SessionSql {
   assign(setting: string, value: string | null): string | undefined;
   /** A setting that the application made up. It exists from its first use, and does not bear on how SQL is parsed. */
   isCustom(setting: string): boolean;
+  /**
+   * The server's own settings that are plain: a value that one has taken, it takes again for any user at any time, and it
+   * does not bear on how a client must write its next statement.
+   */
+  readonly plain: ReadonlySet<string>;
   /** The server could not parse the text. */
   isSyntaxError(error: unknown): boolean;
   /** For an engine in which it is an error to read a setting that sessions do not have. */

@@ -38,6 +38,8 @@ export const mysqlSession: SessionSql = {
   isolation: ISOLATION,
   enableAutocommit: 'SET autocommit = 1',
   clearDiagnostics: 'SELECT 1 FROM information_schema.engines LIMIT 0',
+  plain: words(`
+    time_zone max_execution_time max_statement_time lock_wait_timeout innodb_lock_wait_timeout group_concat_max_len`),
   isSyntaxError: (error) => codeOf(error) === 'ER_PARSE_ERROR',
   isUnknownSetting: (error) => NO_SUCH_SETTING.has(codeOf(error)),
 

@@ -34,6 +34,8 @@ const KEEP_NO_HOLDS = words(`
 export const postgresSession: SessionSql = {
   scripts: true,
   isolation: 'transaction_isolation',
+  plain: words(`
+    application_name search_path timezone statement_timeout lock_timeout idle_in_transaction_session_timeout work_mem`),
   isSyntaxError: (error) => codeOf(error) === '42601',
 
   changesOf(tokens) {
