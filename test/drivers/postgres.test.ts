@@ -92,6 +92,50 @@ t.test('in any batch, each read has the outcome that it has alone, or is said no
   t.equal((await fc.check(fc.asyncProperty(batches, agrees), { seed: 5, numRuns: 200 })).counterexample, null);
 });
 
+t.test('answers are the same wherever the network cuts them', async (t) => {
+  const [whole, cut] = [await connect(t), await connect(t)];
+  const { stream } = cut.raw.connection;
+  const [read] = stream.listeners('data');
+  let sizes;
+  stream.removeAllListeners('data').on('data', (bytes) => {
+    for (let at = 0, piece = 0; at < bytes.length; at += sizes[piece++ % sizes.length])
+      read(Buffer.from(bytes.subarray(at, at + sizes[piece % sizes.length])));
+  });
+  await whole.run(
+    script(
+      "CREATE FUNCTION noisy(n int) RETURNS int LANGUAGE plpgsql AS 'BEGIN RAISE NOTICE ''é%'', n; RETURN n; END'",
+    ),
+  );
+  const rows =
+    "SELECT 12 / (3 - n) AS q, repeat('é€', n * 9) AS \"ü\", NULL AS z, '' AS e FROM generate_series(0, $1::int) n";
+  const reads = [query(rows, 2), query('SELECT noisy($1)', 1), query(rows, 5), query('SELECT WHERE $1::int = 1', 1)];
+  const outcomesOn = async (connection, keepPrepared) => {
+    const outcomes = [];
+    const hear = ({ message }) => outcomes.push(message);
+    connection.raw.on('notice', hear);
+    await connection.pipeline(
+      reads.map((statement) => ({
+        statement: { ...statement, native: {} },
+        keepPrepared: keepPrepared && statement.text !== rows,
+        group: statement,
+      })),
+      (_, error, result) => outcomes.push(error?.code ?? [result.rows, result.native.fields, result.native.rowCount]),
+    );
+    outcomes.push((await connection.run(script('SELECT noisy(2); SELECT 3 AS n'))).rows);
+    connection.raw.off('notice', hear);
+    return JSON.stringify(outcomes);
+  };
+  const expected = await outcomesOn(whole, false);
+  t.match(expected, /"ü":"é€é€.*"z":null,"e":"".*"é1".*"22012".*"é2",\[\{"n":3/);
+  const agrees = async (given, keepPrepared) => {
+    sizes = given;
+    return (await outcomesOn(cut, keepPrepared)) === expected;
+  };
+  const cuts = fc.array(fc.integer({ min: 1, max: 120 }), { minLength: 1 });
+  const run = await fc.check(fc.asyncProperty(cuts, fc.boolean(), agrees), { seed: 6, numRuns: 300 });
+  t.equal(run.counterexample, null);
+});
+
 t.test('a write that fails at its commit is not reported as done', async (t) => {
   const connection = await connect(t);
   await connection.run(script('CREATE TABLE late (id int UNIQUE DEFERRABLE INITIALLY DEFERRED)'));

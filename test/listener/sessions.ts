@@ -33,11 +33,12 @@ export async function sessions(t, cluster) {
     const { wire } = await listenerFor(t, cluster, ONE_EACH);
     const wrong = [];
     const client = async (n) => {
-      const one = await wire({ 'app.tenant': `${n % 3}` });
-      await one.ask(parse(`SELECT ${n % 4}, $1::int, current_setting('app.tenant')`, 'same name'), SYNC);
+      const one = await wire({ 'app.tenant': `${n % 3}`, application_name: `app ${n % 2}` });
+      const settings = "current_setting('app.tenant'), current_setting('application_name')";
+      await one.ask(parse(`SELECT ${n % 4}, $1::int, ${settings}`, 'same name'), SYNC);
       for (let round = 0; round < 30; round++) {
         const [, found] = await one.ask(bind('same name', [`${n * 100 + round}`]), execute(), SYNC);
-        if (found !== `D ${n % 4}|${n * 100 + round}|${n % 3}`) wrong.push(found);
+        if (found !== `D ${n % 4}|${n * 100 + round}|${n % 3}|app ${n % 2}`) wrong.push(found);
       }
     };
     await Promise.all(Array.from({ length: 24 }, (_, n) => client(n)));

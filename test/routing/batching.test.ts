@@ -244,6 +244,19 @@ for (const engine of CHOSEN_ENGINES) {
       t.strictSame(await until(behindASlowRead, 'five reads to be held back, and to overtake'), range(5).map(rowOf));
     });
 
+    t.test('reads count as waiting before their queue has asked for a connection', async (t) => {
+      const db = managerFor(t, cluster, poolOf(1));
+      const waitingOfFive = async () => {
+        await warmUp(db, byId, [1]);
+        await Promise.all(range(5).map((id) => db.query(byId, [id])));
+        const reads = range(5).map((id) => db.query(byId, [id]));
+        const { waiting } = statusOf(db, slave).connections;
+        await Promise.all(reads);
+        return waiting === 5;
+      };
+      t.ok(await until(waitingOfFive, 'all five to be counted'));
+    });
+
     t.test('a lost connection repeats all that was in flight', async (t) => {
       const relay = await relayFor(t, slave);
       const db = managerFor(t, cluster, { slaves: [relay.url], ...poolOf(1) });

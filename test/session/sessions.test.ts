@@ -4,6 +4,7 @@ import { checkOut, PATIENT, poolFor, roleOfRead, rowsOf, scalarOf } from '../dro
 import { CHOSEN_ENGINES, clusterFor } from '../support/cluster.js';
 import { failureOf, idsIn, managerFor, tableFor } from '../support/manager.js';
 import { until } from '../support/wait.js';
+import { testKnownSets } from './known-sets.js';
 import { testTenants } from './tenants.js';
 
 const DIALECTS = {
@@ -286,6 +287,7 @@ for (const engine of CHOSEN_ENGINES) {
       );
     });
 
+    testKnownSets(t, cluster);
     if (postgres) testTenants(t, cluster);
   });
 }
