@@ -6,6 +6,9 @@ import type { SessionSettings } from '../sql/session-settings.js';
 import type { Destination, Route } from './route.js';
 import { pickWeighted } from './weighted.js';
 
+/** Without these, a slave whose connections lack the settings that all sessions have would never be given them. */
+const SHARE_DRAWN_REGARDLESS = 0.01;
+
 /** Where a call can go now: a slave, or else a master. Undefined if it has to wait. Nothing here changes any state. */
 export function choose(route: Route): Destination | undefined {
   if (!route.wantsSlave) return chooseMaster(route, route.call.reason);
@@ -59,6 +62,7 @@ function pickSlave(slaves: readonly Server[], settings: SessionSettings): Server
   if (!drawn || settings.key === '') return drawn;
   const pool = drawn.pool('slave');
   if (pool.hasIdle(settings) || (pool.counts.idle === 0 && !pool.exhausted)) return drawn;
+  if (!pool.exhausted && Math.random() < SHARE_DRAWN_REGARDLESS) return drawn;
   const peers = slaves.filter(({ weight }) => weight >= drawn.weight);
   const ready = peers.filter((slave) => slave.pool('slave').hasIdle(settings));
   if (ready.length > 0 || !pool.exhausted) return pickWeighted(ready) ?? drawn;

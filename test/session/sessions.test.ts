@@ -158,6 +158,21 @@ for (const engine of CHOSEN_ENGINES) {
       });
     }
 
+    t.test('settings that only one slave has had do not keep all reads there', async (t) => {
+      const pool = open(t, { consistency: 'eventual' });
+      const [[set, read]] = sql.settings;
+      const answeredByBoth = (target) => {
+        pool.seen.length = 0;
+        const servers = () => new Set(pool.seen.filter(({ role }) => role === 'slave').map(({ server }) => server));
+        return until(() => times(50, () => target.query(read)).then(() => servers().size === 2), 'both to answer');
+      };
+      const client = await checkOut(pool);
+      t.teardown(() => client.release());
+      await answeredByBoth(client);
+      await client.query(set);
+      t.ok(await answeredByBoth(client));
+    });
+
     t.test('an expression is evaluated once', async (t) => {
       const pool = open(t);
       const client = await checkOut(pool);
