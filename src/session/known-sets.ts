@@ -5,7 +5,7 @@ import type { SessionRequest } from './request.js';
 
 const MAX_KNOWN = 5000;
 const MAX_CHARACTERS = 1024 * 1024;
-/** A program that did nothing but wait for such answers would never let the event loop turn. */
+/** Without these, a program that did nothing but wait for such answers would never let the event loop turn. */
 const SENT_ONE_IN = 1000;
 
 /**

@@ -61,12 +61,12 @@ export class Runner<Client> {
   recall(request: SessionRequest, statement: AnalysedStatement): Result | undefined {
     const { knownSets, dispatcher } = this.#group;
     if (!knownSets || !statement.changes.constant) return undefined;
-    // Its caller is owed the error if no slave is up, and a span if it is traced.
+    // With no slave up it may be owed an error, and if it is traced, a span.
     if (dispatcher.cluster.readers[0]?.monitor.connection?.traced !== false) return undefined;
     const after = afterStatement(this.#keeper.state, statement, MADE_ON_A_SLAVE);
     const result = knownSets.recall(request, after.settings);
     if (!result) return undefined;
-    this.#keeper.restore(after);
+    this.#keeper.assume(after);
     this.#recent.add(request);
     return result;
   }
@@ -80,7 +80,7 @@ export class Runner<Client> {
     } catch (error) {
       // A slave's login may lack a role or a database that the master's has.
       if (statement.changes.settings.length === 0 || this.#keeper.endedBy || call.deadline?.expired) throw error;
-      if (!this.#keeper.connections.master) this.#keeper.restore(before);
+      if (!this.#keeper.connections.master) this.#keeper.assume(before);
       return await this.runOnOwn(step);
     } finally {
       if (!this.#keeper.connections.current) this.#recent.add(request);
@@ -149,7 +149,7 @@ export class Runner<Client> {
     } catch (error) {
       if (!(error instanceof AttemptFailure)) return { error };
       if (statement.analysis.makesState || statement.analysis.hidesState) held.lease.retire();
-      this.#keeper.restore(before);
+      this.#keeper.assume(before);
       throw error;
     }
   }

@@ -69,9 +69,9 @@ export class StateKeeper<Client> {
     if (this.#state.settings !== before.settings) held.lease.settings.record(this.#state.settings);
   }
 
-  /** Takes back what an attempt did, when the statement is to run again on another connection. */
-  restore(before: SessionState): void {
-    this.#state = before;
+  /** For a state that no connection has led to: the one before an attempt that is to be repeated, or after a known SET. */
+  assume(state: SessionState): void {
+    this.#state = state;
   }
 
   /** Settles what is in doubt. If the server will not say, the doubt stays, and keeps the session on its connection. */
