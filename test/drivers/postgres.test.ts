@@ -136,6 +136,16 @@ t.test('answers are the same wherever the network cuts them', async (t) => {
   t.equal(run.counterexample, null);
 });
 
+t.test('long answers on several connections do not mix, although their sockets share a buffer', async (t) => {
+  const sql = 'SELECT n, repeat($1, n * 7 % 3000) AS letters FROM generate_series(1, 2000) n';
+  const wrongRowsOf = async (letter, index) => {
+    const statement = index % 2 ? query(sql, letter) : script(sql.replace('$1', `'${letter}'`));
+    const { rows } = await (await connect(t)).run(statement);
+    return [rows.length, rows.filter(({ n, letters }) => letters !== letter.repeat((n * 7) % 3000)).length];
+  };
+  t.strictSame(await Promise.all([...'abçd'].map(wrongRowsOf)), Array(4).fill([2000, 0]));
+});
+
 t.test('a write that fails at its commit is not reported as done', async (t) => {
   const connection = await connect(t);
   await connection.run(script('CREATE TABLE late (id int UNIQUE DEFERRABLE INITIALLY DEFERRED)'));

@@ -20,6 +20,7 @@ import { sendCancelRequest } from './cancel-request.js';
 import { Exchange, type Host } from './exchange.js';
 import { endsSession, faultOf } from './faults.js';
 import { Inspector } from './inspector.js';
+import { LendingSocket } from './lending-socket.js';
 import type { Client, Library } from './library.js';
 import { plansDiffer } from './plans.js';
 import { PreparedStatements } from './prepared-statements.js';
@@ -75,6 +76,9 @@ export class PostgresConnection extends SocketConnection implements Connection {
       ssl: login.ssl,
       pipeline: false,
     }) as unknown as Client;
+    // Only pg knows whether the environment asks for TLS.
+    if (!this.#client.ssl && !driverOptions.stream)
+      Object.assign(this.#client.connection, { stream: new LendingSocket() });
     bypassInstrumentation(this.#client, 'connect', 'query');
     // pg turns the members of numeric[] into floats, which loses digits.
     if (!options.native && !driverOptions.types)

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { Exchange } from './exchange.js';
+import { LendingSocket } from './lending-socket.js';
 import { activeQueryOf, type Client } from './library.js';
 import type { Shape } from './rows.js';
 
@@ -32,7 +33,9 @@ export class QuickAnswers {
     const [parse, other] = stream.listeners('data') as ((bytes: Buffer) => void)[];
     if (!parse || other) return;
     const answers = new QuickAnswers(client, parse, onBind);
-    stream.on('data', (bytes: Buffer) => answers.#read(bytes)).removeListener('data', parse);
+    const listener = (bytes: Buffer): void => answers.#read(bytes, false);
+    stream.on('data', listener).removeListener('data', parse);
+    if (stream instanceof LendingSocket) stream.lendTo(listener, (bytes) => answers.#read(bytes, true));
   }
 
   private constructor(client: Client, parse: (bytes: Buffer) => void, onBind: () => void) {
@@ -41,13 +44,14 @@ export class QuickAnswers {
     this.#onBind = onBind;
   }
 
-  #read(given: Buffer): void {
+  /** pg's parser keeps what it is given, so it gets a copy of bytes that are only `lent`. */
+  #read(given: Buffer, lent: boolean): void {
     const bytes = this.#unread ? Buffer.concat([this.#unread, given]) : given;
     const { length } = bytes;
     let at = Math.min(this.#missing, length);
     this.#unread = undefined;
     this.#missing -= at;
-    if (at > 0) this.#parse(bytes.subarray(0, at));
+    if (at > 0) this.#parse(partOf(bytes, 0, at, lent));
     while (at + HEADER <= length) {
       const end = endOf(bytes, at);
       if (end > length || !this.#take(bytes, at, end)) break;
@@ -55,9 +59,9 @@ export class QuickAnswers {
     }
     let end = at;
     while (end + HEADER <= length) end = endOf(bytes, end);
-    if (end < length) this.#unread = bytes.subarray(end);
+    if (end < length) this.#unread = partOf(bytes, end, length, lent);
     else this.#missing += end - length;
-    if (end > at) this.#parse(bytes.subarray(at, end));
+    if (end > at) this.#parse(partOf(bytes, at, end, lent));
   }
 
   /** False if the message is for pg. */
@@ -97,9 +101,14 @@ export class QuickAnswers {
       exchange.useShape(known);
       return;
     }
-    this.#parse(bytes.subarray(start, end));
+    this.#parse(partOf(bytes, start, end, true));
     shapes.set(description, exchange.shape);
   }
+}
+
+function partOf(bytes: Buffer, start: number, end: number, copy: boolean): Buffer {
+  const part = bytes.subarray(start, end);
+  return copy ? Buffer.from(part) : part;
 }
 
 function endOf(bytes: Buffer, start: number): number {
